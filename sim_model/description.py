@@ -1,0 +1,192 @@
+"""The one description that drives the model, the cores, manifests and bitstreams."""
+
+from dataclasses import KW_ONLY, asdict, dataclass, field
+from fractions import Fraction
+from typing import Any, Self
+
+from viterbium.sim_model.algorithm import Algorithm, Termination
+from viterbium.sim_model.code import Code
+from viterbium.sim_model.crc import Crc
+from viterbium.sim_model.distance import is_catastrophic
+from viterbium.sim_model.errors import InputError, require_range
+from viterbium.sim_model.puncture import UNPUNCTURED, Puncture
+from viterbium.sim_model.viterbi.parameters import Viterbi
+
+ALGORITHMS: dict[str, type[Algorithm]] = {algorithm.name: algorithm for algorithm in (Viterbi,)}
+
+LONGEST_FRAME = 1 << 20
+LONGEST_STORED_FRAME = 1 << 16
+CORRECTED_WIDTH = 32
+_DEFAULT_STORE = 512
+
+
+@dataclass(frozen=True)
+class Description:
+    """Everything that can change a decoded bit or a frame's status.
+
+    Defaults are filled in on construction, so equal descriptions decode alike in every release.
+
+    Parameters
+    ----------
+    code
+        The convolutional code.
+    termination
+        A :class:`Termination` or its name; by default zero-tail with ``frame``, else a stream.
+    frame
+        Bits that enter the encoder in each frame of a file: CRC included, tail not. Cores and
+        engines take each frame's length from ``last`` instead.
+    puncture
+        The symbols that are sent. Decoders take the others as erasures.
+    crc
+        The check that ends each frame.
+    soft_bits
+        Bits in a symbol's level, 1 (hard decisions) to 8.
+    status
+        Whether each frame reports ``corrected`` and ``crc_ok``.
+    max_frame
+        The longest frame in bits. A tail-biting decoder stores its frame, so it always has one:
+        by default ``frame``, and at least 512.
+    decoder
+        The algorithm and its parameters.
+
+    Examples
+    --------
+    >>> description = Description(Code.parse("171,133"), frame=100)
+    >>> str(description.termination), description.decoder.traceback
+    ('zero-tail', 60)
+    """
+
+    code: Code
+    _: KW_ONLY
+    termination: Termination | str = ""
+    frame: int | None = None
+    puncture: Puncture = UNPUNCTURED
+    crc: Crc | None = None
+    soft_bits: int = 4
+    status: bool = True
+    max_frame: int | None = None
+    decoder: Algorithm = field(default_factory=Viterbi)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.code, Code):
+            raise InputError(f"code must be a Code, such as Code.parse('171,133'), not {self.code!r}")
+        require_range("--soft-bits", self.soft_bits, 1, 8)
+        if self.crc and not self.status:
+            raise InputError("--no-status leaves out the CRC check; drop --crc or --no-status")
+        self._resolve_termination()
+        self._resolve_lengths()
+        self._check_puncture()
+        object.__setattr__(self, "decoder", self.decoder.resolve(self))
+
+    def _resolve_termination(self) -> None:
+        default = Termination.STREAM if self.frame is None else Termination.ZERO_TAIL
+        try:
+            object.__setattr__(self, "termination", Termination(self.termination or default))
+        except ValueError:
+            raise InputError(
+                f"--termination must be one of {', '.join(Termination)}, not {self.termination!r}"
+            ) from None
+
+    def _resolve_lengths(self) -> None:
+        shortest = max(self.min_steps - self.tail, self.crc.width + 1 if self.crc else 1)
+        stored = self.termination == Termination.TAIL_BITING
+        if self.frame is not None:
+            name = "--frame, which counts the CRC too," if self.crc else "--frame"
+            require_range(
+                name, self.frame, shortest, LONGEST_STORED_FRAME if stored else LONGEST_FRAME
+            )
+        if self.max_frame is None and stored:
+            object.__setattr__(self, "max_frame", max(self.frame or 0, _DEFAULT_STORE))
+        if self.max_frame is None:
+            return
+        if self.termination == Termination.STREAM:
+            raise InputError("a stream has no longest frame; drop --max-frame or give --frame")
+        require_range("--max-frame", self.max_frame, shortest, LONGEST_STORED_FRAME)
+        if (self.frame or 0) > self.max_frame:
+            raise InputError(f"--frame {self.frame} exceeds --max-frame {self.max_frame}; raise it")
+
+    def _check_puncture(self) -> None:
+        if "0" not in self.puncture.pattern:
+            object.__setattr__(self, "puncture", UNPUNCTURED)
+        elif self.rate >= 1:
+            raise InputError(
+                f"puncture pattern {self.puncture} gives rate {self.rate}, which leaves nothing "
+                "to correct errors with; send more symbols (1 is sent)"
+            )
+        elif is_catastrophic(self.code, self.puncture):
+            raise InputError(
+                f"puncture pattern {self.puncture} makes code {self.code} catastrophic; check "
+                "the order of the generators and of the pattern's rows"
+            )
+
+    @property
+    def rate(self) -> Fraction:
+        """The code's rate after puncturing, without regard to tail or CRC."""
+        return self.puncture.rate(self.code.n)
+
+    @property
+    def tail(self) -> int:
+        """Steps at the end of a frame that carry no bit."""
+        return self.code.memory if self.termination == Termination.ZERO_TAIL else 0
+
+    @property
+    def min_steps(self) -> int:
+        """Steps in the shortest frame. A shorter one is padded with erasures, and flagged."""
+        return self.code.memory if self.termination == Termination.TAIL_BITING else self.tail + 1
+
+    @property
+    def max_steps(self) -> int | None:
+        """Steps in the longest frame, if there is a limit. A longer one is cut, and flagged."""
+        return None if self.max_frame is None else self.max_frame + self.tail
+
+    @property
+    def status_widths(self) -> dict[str, int]:
+        """The fields that each frame reports, with their widths in bits."""
+        widths = {}
+        if self.crc:
+            widths["crc_ok"] = 1
+        if self.min_steps > 1 or self.max_steps is not None:
+            widths["bad_length"] = 1
+        if self.status:
+            widths["corrected"] = CORRECTED_WIDTH
+        return widths | self.decoder.status_widths(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the description in JSON's types."""
+        parameters = {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in asdict(self.decoder).items()
+        }
+        return {
+            "code": str(self.code),
+            "constraint_length": self.code.constraint_length,
+            "termination": str(self.termination),
+            "frame": self.frame,
+            "puncture": None if self.puncture == UNPUNCTURED else str(self.puncture),
+            "crc": str(self.crc) if self.crc else None,
+            "soft_bits": self.soft_bits,
+            "status": self.status,
+            "max_frame": self.max_frame,
+            "decoder": {"name": self.decoder.name, **parameters},
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Read what :meth:`to_dict` wrote."""
+        try:
+            values = dict(stored)
+            parameters = {
+                name: tuple(value) if isinstance(value, list) else value
+                for name, value in values.pop("decoder").items()
+            }
+            decoder = ALGORITHMS[parameters.pop("name")](**parameters)
+            code = Code.parse(values.pop("code"), values.pop("constraint_length"))
+            puncture = Puncture(values.pop("puncture") or UNPUNCTURED.pattern)
+            crc = Crc.parse(text) if (text := values.pop("crc")) else None
+            return cls(code, puncture=puncture, crc=crc, decoder=decoder, **values)
+        except InputError:
+            raise
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"cannot read this description ({error}); it is damaged, or needs a newer Viterbium"
+            ) from None

@@ -1,0 +1,17 @@
+"""The errors that a user can cause and fix."""
+
+from numbers import Integral
+
+
+class ViterbiumError(Exception):
+    """A failure whose message is one line that names the cause and the fix."""
+
+
+class InputError(ViterbiumError, ValueError):
+    """A parameter or some data that cannot be used."""
+
+
+def require_range(name: str, value: object, low: int, high: int) -> None:
+    """Refuse ``value`` unless it is a whole number from ``low`` to ``high``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value}")
