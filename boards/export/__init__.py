@@ -1,0 +1,1 @@
+"""Stand-alone Verilog, with its manifest and its bench."""

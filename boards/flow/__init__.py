@@ -1,0 +1,1 @@
+"""Yosys and nextpnr: from a design to its figures or its bitstream."""

@@ -1,0 +1,125 @@
+"""The board's sending half: its identity, then packets of output with the link's state."""
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import memory, stream, wiring
+from amaranth.lib.crc.catalog import CRC16_IBM_3740
+from amaranth.lib.wiring import In, Out
+
+from viterbium.boards.link.protocol import ESCAPE, ESCAPE_MASK, FLAG, HELLO, LONGEST_REPLY
+from viterbium.hdl.parts.stages import fires
+
+
+class Outbox(wiring.Component):
+    """Send a packet whenever there is output, ``taken`` has moved, or ``report`` was high.
+
+    Members
+    -------
+    greeted : In
+        A strobe that abandons the packet in progress, and sends ``identity``.
+    i : In(stream)
+        Output bytes.
+    taken, fault : In
+        The inbox's state, which ends each packet.
+    o : Out(stream)
+        For the UART.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+
+    def __init__(self, identity: bytes, *, taken_width: int) -> None:
+        self._identity = identity
+        super().__init__(
+            {
+                "greeted": In(1),
+                "report": In(1),
+                "taken": In(taken_width),
+                "fault": In(3),
+                "i": In(stream.Signature(8)),
+                "o": Out(stream.Signature(8)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        # No byte of JSON is 0, so that marks its end.
+        text = self._identity + b"\0"
+        m.submodules.rom = rom = memory.Memory(shape=8, depth=len(text), init=text)
+        m.submodules.crc = crc = CRC16_IBM_3740(data_width=8).create()
+        reader = rom.read_port()
+        index = Signal(range(max(len(text), 2 * LONGEST_REPLY)))
+        sequence, reported, due = Signal(7), Signal.like(self.taken), Signal()
+        introducing, letter, rested = Signal(), Signal(8), Signal(3)
+        m.d.comb += reader.addr.eq(index)
+        m.d.sync += letter.eq(reader.data)
+
+        # One byte at a time, with a few clocks between them for the ROM and the CRC to settle.
+        byte, loaded, is_flag, counts = Signal(8), Signal(), Signal(), Signal()
+        m.d.sync += [rested.eq(Cat(~loaded, rested)), counts.eq(0)]
+        m.d.comb += [crc.data.eq(byte), crc.valid.eq(counts), crc.start.eq(is_flag)]
+        with m.If(loaded):
+            m.d.sync += rested.eq(0)
+        self._escape(m, byte, loaded, is_flag)
+
+        def send(value: object, then: str, *, checked: bool = True, flag: bool = False) -> None:
+            m.d.sync += [byte.eq(value), loaded.eq(1), counts.eq(checked), is_flag.eq(flag)]
+            m.d.sync += rested.eq(0)
+            m.next = then
+
+        idle = rested[-1] & ~self.greeted
+        with m.FSM() as fsm:
+            with m.State("idle"), m.If(idle):
+                m.d.sync += index.eq(0)
+                with m.If(introducing | due | self.i.valid | (self.taken != reported)):
+                    send(FLAG, "header", checked=False, flag=True)
+            with m.State("header"), m.If(idle):
+                with m.If(introducing):
+                    send(HELLO, "identity")
+                with m.Else():
+                    send(sequence, "output")
+                    m.d.sync += sequence.eq(sequence + 1)
+            with m.State("identity"), m.If(idle):
+                with m.If(letter != 0):
+                    send(letter, "identity")
+                    m.d.sync += index.eq(index + 1)
+                with m.Else():
+                    m.d.sync += introducing.eq(0)
+                    m.next = "crc high"
+            with m.State("output"), m.If(idle):
+                with m.If(self.i.valid & ~index[LONGEST_REPLY.bit_length() - 1]):
+                    m.d.comb += self.i.ready.eq(1)
+                    send(self.i.payload, "output")
+                    m.d.sync += index.eq(index + 1)
+                with m.Else():
+                    send(self.taken[:8], "taken high")
+                    m.d.sync += reported.eq(self.taken)
+            with m.State("taken high"), m.If(idle):
+                send(reported[8:], "fault")
+            with m.State("fault"), m.If(idle):
+                send(self.fault, "crc high")
+                m.d.sync += due.eq(0)
+            with m.State("crc high"), m.If(idle):
+                send(crc.crc[8:], "crc low", checked=False)
+            with m.State("crc low"), m.If(idle):
+                send(crc.crc[:8], "close", checked=False)
+            with m.State("close"), m.If(idle):
+                send(FLAG, "idle", checked=False, flag=True)
+        with m.If(self.report):
+            m.d.sync += due.eq(1)
+        with m.If(self.greeted):
+            m.d.sync += [fsm.state.eq(fsm.encoding["idle"]), introducing.eq(1)]
+            m.d.sync += [sequence.eq(0), reported.eq(0), due.eq(0)]
+        return m
+
+    def _escape(self, m: Module, byte: Signal, loaded: Signal, is_flag: Signal) -> None:
+        """Pass ``byte`` to the UART, as two bytes if it could be taken for framing."""
+        escaped = Signal()
+        with m.If(fires(self.o)):
+            m.d.sync += self.o.valid.eq(0)
+        with m.If(loaded & ~self.o.valid):
+            m.d.sync += self.o.valid.eq(1)
+            with m.If(~is_flag & ~escaped & byte.matches(FLAG, ESCAPE)):
+                m.d.sync += [self.o.payload.eq(ESCAPE), escaped.eq(1)]
+            with m.Else():
+                mask = escaped.replicate(8) & ESCAPE_MASK
+                m.d.sync += [self.o.payload.eq(byte ^ mask), escaped.eq(0), loaded.eq(0)]

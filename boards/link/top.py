@@ -1,0 +1,98 @@
+"""A decoder behind a UART: everything in a bitstream but its clock and its pads."""
+
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from viterbium.boards.beats import status_bytes, step_bytes
+from viterbium.boards.link.inbox import Inbox
+from viterbium.boards.link.outbox import Outbox
+from viterbium.boards.link.protocol import Fault, identity
+from viterbium.boards.link.uart import UartReceiver, UartTransmitter
+from viterbium.hdl import Decoder
+from viterbium.hdl.parts.stages import buffered, delayed, fires, link
+from viterbium.sim_model import Description
+
+BUFFER_BYTES = 2048
+
+
+class BoardTop(wiring.Component):
+    """Decode what the host sends. Each greeting resets the decoder. ::
+
+        rx ─► UART ─► inbox ─► steps ─► decoder ─► bytes ─► outbox ─► UART ─► tx
+
+    Members
+    -------
+    rx, tx
+        The serial lines.
+    busy, error : Out
+        For LEDs: a frame is open; the link has lost or damaged data.
+    """
+
+    def __init__(
+        self, description: Description, *, clocks_per_bit: int, buffer_bytes: int = BUFFER_BYTES
+    ) -> None:
+        self._description, self._clocks = description, clocks_per_bit
+        self._buffer_bytes = buffer_bytes
+        self._decoder = Decoder(description)
+        super().__init__(
+            {"rx": In(1, init=1), "tx": Out(1, init=1), "busy": Out(1), "error": Out(1)}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.receiver = receiver = UartReceiver(self._clocks)
+        m.submodules.transmitter = transmitter = UartTransmitter(self._clocks)
+        m.submodules.inbox = inbox = Inbox(self._buffer_bytes)
+        m.submodules.outbox = outbox = Outbox(
+            identity(self._description, self._buffer_bytes), taken_width=len(inbox.taken)
+        )
+        wiring.connect(m, outbox.o, transmitter.i)
+        m.d.comb += [
+            receiver.pin.eq(self.rx),
+            self.tx.eq(transmitter.pin),
+            inbox.byte.eq(receiver.byte),
+            inbox.valid.eq(receiver.valid),
+            outbox.greeted.eq(inbox.greeted),
+            outbox.report.eq(inbox.refused),
+            outbox.taken.eq(inbox.taken),
+            outbox.fault.eq(inbox.fault),
+        ]
+        m.d.sync += self.error.eq(inbox.fault > Fault.NOT_GREETED)
+
+        work = Module()
+        work.submodules.decoder = decoder = self._decoder
+        self._gather(work, inbox.o, decoder.i)
+        self._scatter(work, decoder.o, outbox.i)
+        with work.If(fires(decoder.i) | fires(decoder.o)):
+            work.d.sync += self.busy.eq(~(fires(decoder.o) & decoder.o.payload.last))
+        m.submodules.work = ResetInserter(delayed(m, inbox.greeted))(work)
+        return m
+
+    def _gather(self, m: Module, source: stream.Interface, steps: stream.Interface) -> None:
+        """Join bytes to steps, the low byte first."""
+        count = step_bytes(self._description)
+        word, filled = Signal(8 * count, reset_less=True), Signal(count)
+        m.d.comb += [source.ready.eq(~filled[0]), steps.valid.eq(filled[0]), steps.payload.eq(word)]
+        with m.If(fires(source)):
+            m.d.sync += [word.eq(Cat(word[8:], source.payload)), filled.eq(Cat(filled[1:], 1))]
+        with m.If(fires(steps)):
+            m.d.sync += filled.eq(0)
+
+    def _scatter(self, m: Module, bits: stream.Interface, sink: stream.Interface) -> None:
+        """Send a byte for each bit, and the status bytes after a last one."""
+        count = 1 + status_bytes(self._description)
+        payload = bits.payload.as_value()
+        word = Cat(payload[:2], Const(0, 6), payload[2:], Const(0, 7))
+        index, done = Signal(range(count)), Signal()
+        sent = stream.Signature(8).create()
+        link(m, buffered(m, sent), sink)
+        m.d.comb += [
+            sent.valid.eq(bits.valid & ~done),
+            sent.payload.eq(word.word_select(index, 8)),
+            bits.ready.eq(done),
+        ]
+        ends = ~bits.payload.last | (index == count - 1)
+        m.d.sync += done.eq(fires(sent) & ends)
+        with m.If(fires(sent)):
+            m.d.sync += index.eq(Mux(ends, 0, index + 1))

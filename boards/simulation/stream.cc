@@ -1,0 +1,50 @@
+// Drives a decoder's two streams. The output is in the form that beats.py reads.
+#include "harness.h"
+
+struct Simulation : Clocked {
+    uint64_t random = 0x9E3779B97F4A7C15u;
+    bool offering = false;
+
+    bool stalls(uint64_t of_256) {
+        random ^= random << 13, random ^= random >> 7, random ^= random << 17;
+        return (random >> 32 & 255) < of_256;
+    }
+};
+
+// Mirrored by _Run in rtl.py.
+struct Run {
+    const uint64_t *steps;
+    uint8_t *output;
+    int64_t steps_left, frames_left, status_bytes;
+    uint64_t source_stalls, sink_stalls;
+    uint64_t output_bytes, clocks, idle_clocks;
+};
+
+EXPORT Simulation *create() { return new Simulation; }
+EXPORT void destroy(Simulation *simulation) { delete simulation; }
+
+// Runs until the steps are in and the frames are out, or for `clocks` at most.
+EXPORT void run(Simulation *simulation, Run *run, uint64_t clocks) {
+    auto &top = simulation->top;
+    run->output_bytes = 0;
+    for (; clocks && (run->steps_left || run->frames_left > 0); clocks--) {
+        bool &offering = simulation->offering;
+        offering = offering || (run->steps_left && !simulation->stalls(run->source_stalls));
+        const bool accepting = !simulation->stalls(run->sink_stalls);
+        top.p_step__valid.set<bool>(offering);
+        top.p_step.set<uint64_t>(offering ? *run->steps : simulation->random);
+        top.p_bit__ready.set<bool>(accepting);
+        run->clocks++, run->idle_clocks++;
+        simulation->tick([&] {
+            if (offering && now(top.p_step__ready))
+                offering = false, run->steps++, run->steps_left--, run->idle_clocks = 0;
+            if (!accepting || !now(top.p_bit__valid)) return;
+            const uint8_t bit = now(top.p_bit).get<uint8_t>();
+            run->output[run->output_bytes++] = bit, run->idle_clocks = 0;
+            if (bit < 2) return;
+            run->frames_left--;
+            for (int64_t i = 0; i < run->status_bytes; i++)
+                run->output[run->output_bytes++] = now(top.p_status).data[i / 4] >> i % 4 * 8;
+        });
+    }
+}

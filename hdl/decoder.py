@@ -1,0 +1,95 @@
+"""The decoder that users instantiate: any algorithm's core, with what they all share."""
+
+from collections.abc import Callable
+
+from amaranth.hdl import Module
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from viterbium.hdl.layouts import bit_layout, step_layout
+from viterbium.hdl.parts.length_guard import LengthGuard
+from viterbium.hdl.parts.stages import fork, link
+from viterbium.hdl.status import StatusChecker
+from viterbium.hdl.viterbi.core import viterbi_core
+from viterbium.sim_model import Description
+
+#: By the algorithm's name. A core has streams ``i`` (steps, in frames of a valid length) and ``o``
+#: (bits, with the algorithm's own status), a ``latency`` in clocks, and a ``capacity`` in steps.
+CORES: dict[str, Callable[[Description], wiring.Component]] = {"viterbi": viterbi_core}
+
+
+class Decoder(wiring.Component):
+    """Decode frames as ``description`` says. Bit-exact with :func:`viterbium.sim_model.decode`.
+
+    ::
+
+        i ─► length guard ─┬─► the algorithm's core ─► status checker ─► o
+                           └─────────────────────────────────┘
+
+    After ``last``, the whole frame comes out with no further input. Stalls never change the
+    output. No path from an input to an output is combinational.
+
+    Attributes
+    ----------
+    latency
+        Clocks from a step to its bit, at most, when nothing stalls. A core that stores its frame
+        counts them from the frame's last step to its first bit.
+
+    Members
+    -------
+    i : In(stream)
+        ``symbols[j].level``, ``symbols[j].erased`` and ``last``: one trellis step.
+    o : Out(stream)
+        ``bit`` and ``last``; with ``last``, the fields of ``description.status_widths``.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+
+    def __init__(self, description: Description) -> None:
+        self.description = description
+        self._core = CORES[description.decoder.name](description)
+        self._checker = None
+        self._guard = None
+        if description.status:
+            self._checker = StatusChecker(description, capacity=self._core.capacity)
+        if "bad_length" in description.status_widths:
+            self._guard = LengthGuard(
+                step_layout(description),
+                shortest=description.min_steps,
+                longest=description.max_steps,
+                filler={"symbols": [{"erased": 1}] * description.code.n},
+            )
+        self.latency = self._core.latency + bool(self._guard)
+        if self._checker:
+            self.latency += self._checker.latency + description.tail
+        super().__init__(
+            {
+                "i": In(stream.Signature(step_layout(description))),
+                "o": Out(stream.Signature(bit_layout(description.status_widths))),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.core = core = self._core
+        steps, bits = self.i, core.o
+        if guard := self._guard:
+            m.submodules.guard = guard
+            link(m, steps, guard.i)
+            guard.flag(m, self.o)
+            steps = guard.o
+        if checker := self._checker:
+            m.submodules.checker = checker
+            fork(m, steps, core.i, checker.steps)
+            link(m, bits, checker.i)
+            bits = checker.o
+        else:
+            link(m, steps, core.i)
+
+        names = {name for name, _ in self.o.payload.shape()} - {"bad_length"}
+        fields = {name: bits.payload[name] for name in sorted(names)}
+        if guard and "crc_ok" in fields:
+            fields["crc_ok"] &= ~guard.verdicts.payload
+        link(m, bits, self.o, **fields)
+        return m

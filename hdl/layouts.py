@@ -1,0 +1,21 @@
+"""What the cores' streams carry. Every payload has ``last``, which ends a frame."""
+
+from amaranth.lib import data
+
+from viterbium.sim_model import Description
+
+
+def symbol_layout(soft_bits: int) -> data.StructLayout:
+    """A level from 0 (surest 0) up, which means nothing if ``erased``."""
+    return data.StructLayout({"level": soft_bits, "erased": 1})
+
+
+def step_layout(description: Description) -> data.StructLayout:
+    """One trellis step's symbols."""
+    symbols = data.ArrayLayout(symbol_layout(description.soft_bits), description.code.n)
+    return data.StructLayout({"symbols": symbols, "last": 1})
+
+
+def bit_layout(status_widths: dict[str, int] | None = None) -> data.StructLayout:
+    """One bit. The status fields mean something only with ``last``."""
+    return data.StructLayout({"bit": 1, "last": 1, **(status_widths or {})})

@@ -1,0 +1,1 @@
+"""Small parts that cores of every kind are built from."""

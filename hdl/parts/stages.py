@@ -1,0 +1,83 @@
+"""Pipeline registers, and ways to join streams."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, ShapeLike, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+
+def delayed(m: Module, value: Any, clocks: int = 1, *, reset: bool = False) -> Any:
+    """Return ``value`` as it was ``clocks`` ago. Only control signals need ``reset``."""
+    for _ in range(clocks):
+        name = f"{getattr(Value.cast(value), 'name', 'value')}_d"
+        register = Signal(value.shape(), name=name, reset_less=not reset)
+        m.d.sync += register.eq(value)
+        value = register
+    return value
+
+
+def fires(port: stream.Interface) -> Value:
+    """High in the clocks in which ``port`` makes a transfer."""
+    return port.valid & port.ready
+
+
+def has_room(port: stream.Interface) -> Value:
+    """High when the register that drives ``port`` may load: it is empty, or being emptied."""
+    return ~port.valid | port.ready
+
+
+def link(m: Module, source: stream.Interface, sink: stream.Interface, **fields: Any) -> None:
+    """Pass each transfer on: the whole payload, or just the sink's ``fields`` as given."""
+    m.d.comb += [sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
+    if not fields:
+        m.d.comb += sink.payload.eq(source.payload)
+    for name, value in fields.items():
+        m.d.comb += sink.payload[name].eq(value)
+
+
+def fork(m: Module, source: stream.Interface, *sinks: stream.Interface) -> None:
+    """Give each transfer to all ``sinks`` in one clock. No ``ready`` may wait for ``valid``."""
+    m.d.comb += source.ready.eq(Cat(sink.ready for sink in sinks).all())
+    for sink in sinks:
+        others_ready = Cat(other.ready for other in sinks if other is not sink).all()
+        m.d.comb += [sink.valid.eq(source.valid & others_ready), sink.payload.eq(source.payload)]
+
+
+class SkidBuffer(wiring.Component):
+    """A stream register that also registers ``ready``.
+
+    Latency: 1 clock. Throughput: 1 transfer a clock. No path is combinational.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+
+    def __init__(self, shape: ShapeLike) -> None:
+        super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        spare = Signal.like(self.i.payload, reset_less=True)
+        spare_empty = Signal(init=1)
+
+        m.d.comb += self.i.ready.eq(spare_empty)
+        with m.If(spare_empty):
+            m.d.sync += spare.eq(self.i.payload)
+        with m.If(has_room(self.o)):
+            m.d.sync += [self.o.valid.eq(self.i.valid | ~spare_empty), spare_empty.eq(1)]
+            with m.If(spare_empty):
+                m.d.sync += self.o.payload.eq(self.i.payload)
+            with m.Else():
+                m.d.sync += self.o.payload.eq(spare)
+        with m.Elif(self.i.valid):
+            m.d.sync += spare_empty.eq(0)
+        return m
+
+
+def buffered(m: Module, source: stream.Interface) -> stream.Interface:
+    """Return ``source`` behind a :class:`SkidBuffer`."""
+    buffer = SkidBuffer(source.payload.shape())
+    m.submodules += buffer
+    link(m, source, buffer.i)
+    return buffer.o

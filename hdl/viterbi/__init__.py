@@ -1,0 +1,1 @@
+"""The Viterbi core and its parts."""
