@@ -53,5 +53,5 @@ class OutputReader:
         for name, width in self._widths.items():
             status[name] = np.array([s >> offset & (1 << width) - 1 for s in statuses], np.int64)
             offset += width
-        bits = np.frombuffer(b"".join([*frames, data[start:stop]]), np.uint8) & 1
+        bits = np.frombuffer(b"".join([*frames, data[start:stop]]), np.uint8) & np.uint8(1)
         return Decoded(bits, np.cumsum([len(frame) for frame in frames], dtype=np.int64), status)

@@ -81,7 +81,9 @@ class Encoder(wiring.Component):
                     m.d.sync += tail.eq(Mux(~tail[0] & bits.payload.last, -1, tail >> 1))
         return m
 
-    def _store(self, m: Module, bits: stream.Interface) -> tuple[stream.Interface, stream.Interface]:
+    def _store(
+        self, m: Module, bits: stream.Interface
+    ) -> tuple[stream.Interface, stream.Interface]:
         """Return the frames, and the state in which each ends, once it has."""
         description, memory = self.description, self.description.code.memory
         assert description.max_frame is not None

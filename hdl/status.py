@@ -150,7 +150,7 @@ class StatusChecker(wiring.Component):
             with m.If(pairs.valid):
                 m.d.sync += state.eq(Mux(pairs.payload.last, 0, branch[1:]))
             differs = delayed(m, (branch_word(code, branch) ^ step.ones) & step.heard)
-            errors = delayed(m, sum(differs)[: code.n.bit_length()])
+            errors = delayed(m, Value.cast(sum(differs))[: code.n.bit_length()])
             valid, pair = delayed(m, pairs.valid, 2, reset=True), delayed(m, pairs.payload, 2)
 
             m.d.sync += self.o.valid.eq(valid & pair.emit)

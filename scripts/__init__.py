@@ -1,0 +1,1 @@
+"""The ``viterbium`` command. Its options are public; these modules are not."""

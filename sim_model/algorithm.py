@@ -26,7 +26,9 @@ class Termination(StrEnum):
     TAIL_BITING = "tail-biting"  # starts in the state in which it ends
 
 
-def option(default: Any, help: str, *, parse: Callable[[str], Any] = int, metavar: str = "N") -> Any:
+def option(
+    default: Any, help: str, *, parse: Callable[[str], Any] = int, metavar: str = "N"
+) -> Any:
     """Declare a decoder's parameter, which becomes a command-line option of the same name."""
     return field(default=default, metadata={"help": help, "parse": parse, "metavar": metavar})
 

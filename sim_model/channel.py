@@ -42,7 +42,7 @@ def awgn(coded: npt.ArrayLike, *, ebn0_db: float, rate: float, rng: np.random.Ge
 def transmit(
     description: Description, payload: npt.ArrayLike, *, ebn0_db: float, rng: np.random.Generator
 ) -> Symbols:
-    """Encode ``(..., bits)``, puncture, add noise, quantise and depuncture to ``(..., steps, n)``."""
+    """Encode ``(..., bits)``, puncture, add noise, quantise, depuncture: ``(..., steps, n)``."""
     bits = as_bits(payload)
     coded = encode(description, bits)
     rate = payload_rate(description, bits.shape[-1])

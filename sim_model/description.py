@@ -69,7 +69,9 @@ class Description:
 
     def __post_init__(self) -> None:
         if not isinstance(self.code, Code):
-            raise InputError(f"code must be a Code, such as Code.parse('171,133'), not {self.code!r}")
+            raise InputError(
+                f"code must be a Code, such as Code.parse('171,133'), not {self.code!r}"
+            )
         require_range("--soft-bits", self.soft_bits, 1, 8)
         if self.crc and not self.status:
             raise InputError("--no-status leaves out the CRC check; drop --crc or --no-status")
@@ -179,7 +181,7 @@ class Description:
                 name: tuple(value) if isinstance(value, list) else value
                 for name, value in values.pop("decoder").items()
             }
-            decoder = ALGORITHMS[parameters.pop("name")](**parameters)
+            decoder = ALGORITHMS[str(parameters.pop("name"))](**parameters)
             code = Code.parse(values.pop("code"), values.pop("constraint_length"))
             puncture = Puncture(values.pop("puncture") or UNPUNCTURED.pattern)
             crc = Crc.parse(text) if (text := values.pop("crc")) else None

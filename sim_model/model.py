@@ -64,7 +64,11 @@ class ModelEngine(Engine):
         description = self.description
         symbols = np.concatenate([self._held, symbols])
         self._held = symbols[:0].copy()
-        if self._long or self._is_long(len(symbols)) or description.termination == Termination.STREAM:
+        if (
+            self._long
+            or self._is_long(len(symbols))
+            or description.termination == Termination.STREAM
+        ):
             frame = self._long or _LongFrame(description)
             self._long = None if last else frame
             return frame.feed(symbols, last)

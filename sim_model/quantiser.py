@@ -18,7 +18,9 @@ def step_for(amplitude: Reals | float, soft_bits: int) -> Reals | float:
     return amplitude * (1.05 + 0.17 * soft_bits) / (1 << soft_bits - 1)
 
 
-def quantise(values: npt.ArrayLike, soft_bits: int, *, step: Reals | float | None = None) -> Symbols:
+def quantise(
+    values: npt.ArrayLike, soft_bits: int, *, step: Reals | float | None = None
+) -> Symbols:
     """Turn values, in which higher means 1, into levels. An exact 0 is an erasure.
 
     Levels lie symmetrically about 0, each ``step`` wide. A value on a boundary goes to the
@@ -34,7 +36,9 @@ def quantise(values: npt.ArrayLike, soft_bits: int, *, step: Reals | float | Non
     reals = np.atleast_1d(np.asarray(values, np.float64))
     if not np.isfinite(reals).all():
         place = int(np.flatnonzero(~np.isfinite(reals))[0])
-        raise InputError(f"symbol {place} is {reals.flat[place]}; only finite numbers can be decoded")
+        raise InputError(
+            f"symbol {place} is {reals.flat[place]}; only finite numbers can be decoded"
+        )
     if step is None:
         step = step_for(local_amplitude(reals), soft_bits)
     elif not np.all(np.isfinite(step) & (step > 0)):

@@ -14,7 +14,9 @@ DEVICES = {
     device.name: device
     for device in (
         *(
-            Device(f"ecp5-{size}f", ECP5, (f"--{size}k", "--package", "CABGA381", "--speed", "6"), 190)
+            Device(
+                f"ecp5-{size}f", ECP5, (f"--{size}k", "--package", "CABGA381", "--speed", "6"), 190
+            )
             for size in (25, 45, 85)
         ),
         Device("hx1k", ICE40, ("--hx1k", "--package", "tq144"), 90),
@@ -63,4 +65,6 @@ def synthesise(core: wiring.Component, device: str, *, seed: int = 1) -> Routed:
         raise InputError(f"no device is called {device!r}; choose from {', '.join(DEVICES)}")
     verilog = to_verilog(RegisteredPorts(core, DEVICES[device].pins))
     with scratch_folder() as folder:
-        return place_and_route(verilog, DEVICES[device], folder, "--freq", "200", "--seed", str(seed))
+        return place_and_route(
+            verilog, DEVICES[device], folder, "--freq", "200", "--seed", str(seed)
+        )

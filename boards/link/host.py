@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import serial
@@ -49,7 +50,7 @@ class BoardEngine(Engine):
     name = "board"
 
     def __init__(self, port: str | serial.SerialBase, *, baud: int = protocol.DEFAULT_BAUD) -> None:
-        self._port = _open(port, baud) if isinstance(port, str) else port
+        self._port: Any = _open(port, baud) if isinstance(port, str) else port
         self._packets = PacketReader()
         try:
             with self._port_errors():
@@ -102,7 +103,9 @@ class BoardEngine(Engine):
         try:
             identity = json.loads(text)
             if identity["protocol"] > protocol.VERSION:
-                raise LinkError("the bitstream is from a newer Viterbium; upgrade, or build it again")
+                raise LinkError(
+                    "the bitstream is from a newer Viterbium; upgrade, or build it again"
+                )
             require_range("the board's buffer", identity["buffer"], 64, 1 << 16)
             return Description.from_dict(identity["description"]), identity["buffer"]
         except (KeyError, TypeError, ValueError) as error:

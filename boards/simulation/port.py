@@ -66,8 +66,10 @@ class SimulatedPort(serial.SerialBase):
         buffer = ctypes.create_string_buffer(_CLOCKS_A_CALL)
         bit_clocks = ctypes.c_uint64(max(2, round(_CLOCK_HZ / self.baudrate)))
         while len(self._received) < size and self.seconds < deadline:
-            count = self._library.run(self._handle, ctypes.c_uint64(_CLOCKS_A_CALL), bit_clocks, buffer)
-            self._received += buffer[:count]
+            count = self._library.run(
+                self._handle, ctypes.c_uint64(_CLOCKS_A_CALL), bit_clocks, buffer
+            )
+            self._received += ctypes.string_at(buffer, count)
         data = bytes(self._received[:size])
         del self._received[:size]
         return data

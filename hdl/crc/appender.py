@@ -56,5 +56,9 @@ class CrcAppender(wiring.Component):
                 more.eq(word.last & (word.unused < width)),
             ]
         with m.Elif(fires(self.o)):
-            m.d.sync += [pending.eq(pending >> bits), beyond.eq(beyond - bits), more.eq(beyond > bits)]
+            m.d.sync += [
+                pending.eq(pending >> bits),
+                beyond.eq(beyond - bits),
+                more.eq(beyond > bits),
+            ]
         return m

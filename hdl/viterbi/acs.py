@@ -83,7 +83,9 @@ class AcsArray(wiring.Component):
 
             inversion = (1 << width) - 1 if state % 2 else 0
             with m.If(enable):
-                survivor = Mux(odd_wins, ~odd_inverted, even)
+                # Gates, as synthesis would turn a Mux from a state to itself into a slow enable.
+                choice = odd_wins.replicate(width)
+                survivor = choice & ~odd_inverted | ~choice & even
                 m.d.sync += register.eq(Mux(clear, inversion, survivor ^ inversion))
             m.d.comb += self.metrics[state].eq(register ^ inversion)
         return m

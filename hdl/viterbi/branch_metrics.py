@@ -54,9 +54,7 @@ class BranchMetrics(wiring.Component):
                 level = ~symbol.level if negate else symbol.level
                 value = Mux(symbol.erased, 0, Cat(1, ~level[:-1], level[-1]))
             else:
-                halves = [
-                    tuple(j for j in ones if j >> stage - 2 & 1 == upper) for upper in (0, 1)
-                ]
+                halves = [tuple(j for j in ones if j >> stage - 2 & 1 == upper) for upper in (0, 1)]
                 value = sum(total(half, negate, stage - 1) for half in halves if half)
             return delayed(m, value[: self._width(len(ones))].as_signed())
 

@@ -2,7 +2,6 @@
 
 from amaranth.hdl import Cat, Module, Mux, Signal, signed
 from amaranth.lib import fifo, stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.ring import block_ram, power_of_two
 from viterbium.hdl.parts.stages import buffered, fires, has_room

@@ -39,7 +39,7 @@ class SurvivorMemory(wiring.Component):
     def __init__(self, code: Code, *, depth: int) -> None:
         self._code, self._depth = code, depth
         self._stages = -(-code.memory // _SELECT_BITS)
-        self._fetch_clocks = 2  # the address register, then the RAM
+        self._fetch_clocks = 3  # the address register, the RAM, and the register after it
         self.latency = self._fetch_clocks + self._stages
         super().__init__(
             {
@@ -91,7 +91,7 @@ class SurvivorMemory(wiring.Component):
             writer.data.eq(self.decisions),
             reader.addr.eq(address),
         ]
-        return reader.data
+        return delayed(m, reader.data)
 
 
 def _select(word: Value, upper_bits: Value) -> Value:

@@ -136,7 +136,10 @@ class Traceback(wiring.Component):
         m.d.comb += [order.state.eq(state), order.length.eq(length), order.in_tail.eq(in_tail)]
 
         waiting, taking = Signal(init=1), Signal()
-        m.d.comb += [run_up.i.valid.eq(waiting & blocks.valid & ~block.last), blocks.ready.eq(taking)]
+        m.d.comb += [
+            run_up.i.valid.eq(waiting & blocks.valid & ~block.last),
+            blocks.ready.eq(taking),
+        ]
         m.d.sync += taking.eq(fires(run_up.i) | waiting & blocks.valid & block.last)
         with m.If(fires(run_up.i) | blocks.valid & block.last):
             m.d.sync += waiting.eq(0)

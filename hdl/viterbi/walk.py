@@ -29,7 +29,12 @@ class Walk(wiring.Component):
     i: stream.Interface
 
     def __init__(self, *, memory: int, depth: int, longest: int) -> None:
-        walk = {"top": exact_log2(depth), "length": range(longest + 1), "state": memory, "in_tail": 1}
+        walk = {
+            "top": exact_log2(depth),
+            "length": range(longest + 1),
+            "state": memory,
+            "in_tail": 1,
+        }
         super().__init__(
             {
                 "i": In(stream.Signature(data.StructLayout(walk))),

@@ -29,7 +29,9 @@ class LongFrame:
     def feed(self, symbols: Symbols, last: bool) -> tuple[Bits, Status]:
         """Take ``(steps, n)`` symbols, and return the bits now decided."""
         schedule = self._schedule
-        undecided = np.concatenate([self._undecided, schedule.with_tail(symbols) if last else symbols])
+        undecided = np.concatenate(
+            [self._undecided, schedule.with_tail(symbols) if last else symbols]
+        )
         decided = [np.zeros(0, np.uint8)]
         while blocks := len(schedule.block_ends(len(undecided) - last)):
             blocks = min(blocks, max(1, schedule.batch_steps // schedule.block))

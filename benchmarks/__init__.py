@@ -1,0 +1,1 @@
+"""`make bench`: measures the figures in the docs, and rewrites their tables."""

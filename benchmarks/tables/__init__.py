@@ -1,0 +1,1 @@
+"""One module for each table: its ``PAGE`` under docs/, and ``measure()``, which makes it."""

@@ -1,0 +1,78 @@
+"""The parallel CRC cores against the golden model."""
+
+import numpy as np
+import pytest
+
+from cocotb_tests.bench import check_core
+from viterbium.hdl import CrcAppender, CrcUnit, find_crc
+from viterbium.sim_model import Crc
+
+CASES = pytest.mark.parametrize(
+    ("name", "word_bits"),
+    [
+        ("width=1,poly=1", 1),
+        ("CRC-5/USB", 3),
+        ("CRC-12/UMTS", 8),
+        ("CRC-16/XMODEM", 1),
+        ("CRC-16/XMODEM", 16),
+        ("CRC-32", 64),
+        ("CRC-40/GSM", 13),
+        ("CRC-64/XZ", 32),
+        ("width=7,poly=0x45,init=3,xorout=6,refin=true", 20),
+    ],
+)
+
+
+def number(bits, low_first):
+    return int("".join(map(str, bits[::-1] if low_first else bits)), 2)
+
+
+def words(crc: Crc, word_bits, frame, filler=0):
+    unused = -len(frame) % word_bits
+    rows = np.pad(frame, (0, unused), constant_values=filler).reshape(-1, word_bits)
+    payloads = [{"data": number(row, crc.refin), "unused": 0, "last": 0} for row in rows]
+    payloads[-1] |= {"unused": unused, "last": 1}
+    return payloads
+
+
+def payloads(word_bits):
+    """Frames that end at every place in a word."""
+    rng = np.random.default_rng(1)
+    lengths = [*range(1, word_bits + 3), *rng.integers(1, 4 * word_bits + 40, 8)]
+    return [rng.integers(0, 2, length).astype(np.uint8) for length in lengths]
+
+
+@CASES
+def test_check(tmp_path, name, word_bits):
+    crc, frames = find_crc(name), []
+    for index, payload in enumerate(payloads(word_bits)):
+        good = crc.append(payload)
+        frames += [good, good ^ (np.arange(len(good)) == index % len(good)), payload]
+    # Zeros would pass a CRC that starts from zero, if they were enough to hold one.
+    frames += [np.zeros(max(1, crc.width + extra), np.uint8) for extra in (-1, 0, 1)]
+    sent, expected = [], []
+    for frame in frames:
+        sent += words(crc, word_bits, frame, filler=1)
+        expected += words(crc, word_bits, frame)
+        value = number(crc.append(frame)[len(frame) :], crc.refin)
+        expected[-1] |= {"crc": value, "ok": int(crc.check(frame))}
+    core = CrcUnit(crc, word_bits=word_bits)
+    limits = {"latency": core.latency, "clocks": core.latency + len(sent) - 1}
+    check_core(tmp_path, core, sent, expected, **limits)
+
+
+@CASES
+def test_append(tmp_path, name, word_bits):
+    crc, frames = find_crc(name), payloads(word_bits)
+    sent = [word for frame in frames for word in words(crc, word_bits, frame, filler=1)]
+    expected = [word for frame in frames for word in words(crc, word_bits, crc.append(frame))]
+    core = CrcAppender(crc, word_bits=word_bits)
+    limits = {"latency": core.latency, "clocks": core.latency + len(expected) - 1}
+    check_core(tmp_path, core, sent, expected, **limits)
+
+
+@pytest.mark.parametrize(("name", "value"), [("CRC-32", 0xCBF43926), ("CRC-32/BZIP2", 0xFC891918)])
+def test_bytes_give_the_catalogues_check_value(tmp_path, name, value):
+    sent = [{"data": byte, "last": int(byte == ord("9"))} for byte in b"123456789"]
+    expected = [*sent[:-1], sent[-1] | {"crc": value}]
+    check_core(tmp_path, CrcUnit(find_crc(name), word_bits=8), sent, expected)

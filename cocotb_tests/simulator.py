@@ -1,0 +1,34 @@
+"""Runs a cocotb module on a design in Icarus Verilog."""
+
+import json
+import shutil
+
+import pytest
+from cocotb_tools.check_results import get_results
+from cocotb_tools.runner import get_runner
+
+
+def require_icarus():
+    if not shutil.which("iverilog"):
+        pytest.fail("the regression needs Icarus Verilog: run `make simulator`", pytrace=False)
+
+
+def simulate(folder, sources, module, *, tests, scenario, top="top"):
+    """Run `module`, which reads `scenario` as JSON, and require that all its `tests` pass."""
+    require_icarus()
+    paths = []
+    for index, text in enumerate(sources):
+        paths.append(folder / f"source{index}.v")
+        paths[-1].write_text(text)
+    (folder / "scenario.json").write_text(json.dumps(scenario))
+    runner = get_runner("icarus")
+    runner.build(
+        sources=paths,
+        hdl_toplevel=top,
+        build_dir=folder,
+        build_args=["-g2005"],
+        timescale=("1ns", "1ps"),
+    )
+    plusargs = [f"+scenario={folder / 'scenario.json'}"]
+    results = runner.test(module, hdl_toplevel=top, plusargs=plusargs, seed=1)
+    assert get_results(results) == (tests, 0)  # (ran, failed)

@@ -1,0 +1,73 @@
+"""The entry point: finds the subcommands, and turns failures into one line and a status."""
+
+import os
+import pkgutil
+import signal
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from viterbium.scripts import commands
+from viterbium.scripts.console import say, show_logs
+from viterbium.sim_model import InputError, ViterbiumError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Subcommands(click.Group):
+    """Each module in ``commands`` has a ``command``, and is imported only when it is used."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [module.name for module in pkgutil.iter_modules(commands.__path__)]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return import_module(f"{commands.__name__}.{cmd_name}").command
+
+
+@click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="viterbium")
+def viterbium() -> None:
+    """Decoders for convolutional codes: a golden model, FPGA cores and bitstreams."""
+
+
+def run(arguments: list[str]) -> int:
+    """Run the command, and return its exit status."""
+    show_logs()
+    try:
+        return viterbium.main(arguments, "viterbium", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return BAD_INPUT
+    except click.ClickException as error:
+        return _fail(error.format_message(), BAD_INPUT)
+    except ViterbiumError as error:
+        return _fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{place}{error.strerror or error}", BAD_INPUT)
+    except MemoryError:
+        return _fail("out of memory; lower K or the frame's length", FAILED)
+    except click.Abort:
+        say("interrupted")
+        return INTERRUPTED
+
+
+def _fail(message: str, status: int) -> int:
+    say("error: " + " ".join(message.split()))
+    return status
+
+
+def main() -> NoReturn:
+    """The console script."""
+    # Unwind on SIGTERM as on Ctrl-C, so that no draft file or tool is left behind.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:  # reported already; keep Python from trying again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

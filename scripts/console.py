@@ -1,0 +1,54 @@
+"""Messages and progress, all on standard error."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+_console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+_SECONDS_BETWEEN_LINES = 10
+
+
+def say(message: str) -> None:
+    """Print one line."""
+    _console.print(message)
+
+
+def warn(message: str) -> None:
+    """Print one warning."""
+    say(f"warning: {message}")
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        (warn if record.levelno >= logging.WARNING else say)(record.getMessage())
+
+
+def show_logs() -> None:
+    """Print what the library says about its long steps."""
+    logger = logging.getLogger("viterbium")
+    logger.handlers, logger.propagate = [_LogLines()], False
+    logger.setLevel(logging.INFO)
+
+
+@contextmanager
+def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
+    """Show a bar on a terminal, else a line now and then. Yields a call for the amount done."""
+    if _console.is_terminal:
+        columns = (SpinnerColumn(), *Progress.get_default_columns(), TimeElapsedColumn())
+        with Progress(*columns, console=_console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    shown = time.monotonic()
+
+    def update(done: float) -> None:
+        nonlocal shown
+        if time.monotonic() - shown >= _SECONDS_BETWEEN_LINES:
+            shown = time.monotonic()
+            say(f"{label}: {done / total:.0%}" if total else f"{label}: {done:,.0f}")
+
+    yield update

@@ -1,0 +1,100 @@
+"""The options that choose an engine, and opening it."""
+
+from dataclasses import dataclass, replace
+
+import click
+
+from viterbium.boards.errors import NoCompilerError
+from viterbium.boards.link.host import BoardEngine
+from viterbium.boards.link.protocol import DEFAULT_BAUD
+from viterbium.boards.simulation.interpreted import InterpretedEngine
+from viterbium.boards.simulation.port import SimulatedPort
+from viterbium.boards.simulation.rtl import RtlEngine
+from viterbium.scripts.console import warn
+from viterbium.scripts.describe import Choices, Decorator, flag_of, grouped
+from viterbium.sim_model import Description, Engine, InputError, ModelEngine
+
+SIMULATED_PORT = "sim"
+
+
+@dataclass(frozen=True)
+class EngineChoice:
+    """Where to decode."""
+
+    engine: str
+    port: str | None = None
+    baud: int = DEFAULT_BAUD
+
+    @property
+    def knows_its_description(self) -> bool:
+        """Whether this is a real board, whose bitstream says what it decodes."""
+        return self.engine == "board" and self.port != SIMULATED_PORT
+
+    def open(self, description: Description, *, needs_hardware: bool = False) -> Engine:
+        """Start the engine for ``description``. A real board is opened by :meth:`connect`."""
+        if self.engine == "model":
+            return ModelEngine(description)
+        if self.engine == "board":
+            return BoardEngine(SimulatedPort(description, baud=self.baud))
+        try:
+            return RtlEngine(description)
+        except NoCompilerError as error:
+            instead = "Amaranth's slow simulator" if needs_hardware else "the model"
+            warn(f"{error}; using {instead} instead")
+            return (InterpretedEngine if needs_hardware else ModelEngine)(description)
+
+    def connect(self) -> BoardEngine:
+        """Greet a real board."""
+        assert self.port is not None
+        return BoardEngine(self.port, baud=self.baud)
+
+
+def board_description(choices: Choices, built: Description) -> Description:
+    """The board's description, with the user's framing. Other options must agree with it."""
+    stored = built.to_dict()
+    decoder = stored.pop("decoder")
+    stored |= {"decoder": decoder.pop("name")}
+    stored |= {name: getattr(built.decoder, name) for name in decoder}
+    dropped = {"constraint_length": None} if "code" in choices.given else {}
+    dropped |= {"puncture": None} if "rate" in choices.given else {}
+    try:
+        wanted = Choices(**stored | dropped | choices.given).description()
+    except InputError as error:
+        raise InputError(f"with the board's bitstream ({built.decoder.name}), {error}") from None
+    # The host cuts frames and restores punctured places, so those two are free.
+    description = replace(built, frame=wanted.frame, puncture=wanted.puncture)
+    have, want = description.to_dict(), wanted.to_dict()
+    have, want = have | have.pop("decoder"), want | want.pop("decoder")
+    for name in have:
+        if have[name] != want.get(name):
+            flag = "--decoder" if name == "name" else flag_of(name)
+            raise InputError(
+                f"the board's bitstream was built with {flag} {have[name]}, not {want.get(name)}; "
+                "drop the option, or build and load another bitstream"
+            )
+    return description
+
+
+def _choose(default: str, engine: str | None, port: str | None, baud: int) -> EngineChoice:
+    engine = engine or ("board" if port else default)
+    if engine == "board" and not port:
+        raise InputError("--engine board needs --port: a serial port, or `sim` for a simulated one")
+    if engine != "board" and port:
+        raise InputError(f"--port is for --engine board, not {engine}; drop one of them")
+    return EngineChoice(engine, port, baud)
+
+
+def engine_options(default: str = "rtl") -> Decorator:
+    """Give a command the engine's options, as its argument ``where``."""
+    engines = click.Choice(["rtl", "model", "board"])
+    options = [
+        click.Option(["--engine"], type=engines, help=f"[{default}; board with --port]"),
+        click.Option(["--port"], help="The board's serial port, or `sim` for a simulated board."),
+        click.Option(
+            ["--baud"],
+            type=click.IntRange(1),
+            default=DEFAULT_BAUD,
+            help=f"The rate that the bitstream was built for. [{DEFAULT_BAUD}]",
+        ),
+    ]
+    return grouped("where", options, lambda **values: _choose(default, **values))
