@@ -1,0 +1,1 @@
+"""`make papers`: runs the published experiments, and writes docs/papers.md from their results."""

@@ -1,0 +1,161 @@
+"""Running trials until each has enough errors, with the same counts on any number of workers.
+
+Blocks are counted strictly in order, and a point stops at the first block that satisfies its
+rule. Workers only decide how soon that happens: blocks that they ran beyond it are dropped.
+"""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+from viterbium.scripts.lab.points import Point, curves
+from viterbium.scripts.lab.results import load_points, save_points
+from viterbium.scripts.lab.workers import Done, Job, ThisProcess, Workers, cluster
+from viterbium.sim_model import Engine
+from viterbium.sim_model.lab.counts import Counts
+from viterbium.sim_model.lab.trial import BLOCK_BITS, Trial
+
+_SAVE_SECONDS = 1.0
+_JOB_SECONDS = 1.5
+_JOB_BITS = 128 * BLOCK_BITS
+#: Fewer frames say too little about how their errors spread.
+_FEWEST_FRAMES = 16
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A point stops when it has ``events`` error events, or has spent ``bits`` or ``frames``."""
+
+    events: int | None = 100
+    bits: float | None = 1e7
+    frames: float | None = None
+
+    def share(self, counts: Counts) -> float:
+        """How far ``counts`` have come, where 1 or more is done."""
+        by_events = min(counts.events / (self.events or math.inf), counts.frames / _FEWEST_FRAMES)
+        budgets = counts.bits / (self.bits or math.inf), counts.frames / (self.frames or math.inf)
+        return max(by_events, *budgets)
+
+    def affordable_blocks(self, trial: Trial) -> float:
+        """The blocks that spend the budget, which may be endless."""
+        budgets = ((self.bits, trial.block_bits), (self.frames, trial.block_frames))
+        return min((math.ceil(most / each) for most, each in budgets if most), default=math.inf)
+
+
+class _Progress:
+    """One point's jobs: which to start next, and those that came back out of order."""
+
+    def __init__(self, point: Point, stop: Stop) -> None:
+        self.point, self._stop = point, stop
+        self._issued, self._job_blocks = point.counts.blocks, 2
+        self._early: dict[int, Counts] = {}
+
+    @property
+    def share(self) -> float:
+        return min(1.0, self._stop.share(self.point.counts))
+
+    def next_job(self) -> Job | None:
+        """A job that will probably be needed."""
+        counts, trial, stop = self.point.counts, self.point.trial, self._stop
+        wanted = stop.affordable_blocks(trial)
+        if stop.events:
+            by_events = counts.blocks * (stop.events + 1) / (counts.events + 1)
+            wanted = min(wanted, max(by_events, _FEWEST_FRAMES / trial.block_frames) + 1)
+        end = int(min(wanted, self._issued + self._job_blocks))
+        if end <= self._issued:
+            return None
+        job, self._issued = Job(trial, range(self._issued, end)), end
+        return job
+
+    def take(self, done: Done) -> None:
+        self._early.update(zip(done.job.indices, done.counts, strict=True))
+        counts, size = self.point.counts, len(done.counts)
+        while self.share < 1 and counts.blocks in self._early:
+            counts.add(self._early.pop(counts.blocks))
+        # A model takes much the same time for few frames as for many, so jobs lean to large.
+        fitting = min(size * _JOB_SECONDS / max(done.seconds, 1e-6), 8 * size)
+        if done.seconds < 2 * _JOB_SECONDS:
+            fitting = max(fitting, 1.5 * size + 1, self._job_blocks)
+        self._job_blocks = max(1, min(int(fitting), _JOB_BITS // self.point.trial.block_bits))
+
+
+def sweep(
+    trials: Iterable[Trial],
+    stop: Stop,
+    *,
+    file: Path | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    engine: Engine | None = None,
+    on_progress: Callable[[float], None] = lambda share: None,
+) -> list[Point]:
+    """Return a point for each trial, in their order.
+
+    Parameters
+    ----------
+    file
+        Holds the counts as they grow. Trials that it has already go on from there, and its other
+        points are kept.
+    workers
+        Local processes; None for one on each core.
+    scheduler
+        A Dask scheduler's address, whose workers are used instead.
+    engine
+        An open board, which this process drives alone.
+    """
+    known = {point.trial: point for point in (load_points(file) if file and file.exists() else ())}
+    points = []
+    for trial in trials:
+        points.append(known.setdefault(trial, Point(trial)))
+        points[-1].trial = trial  # for its label
+    runs = {point.trial: _Progress(point, stop) for point in points}
+
+    def save() -> None:
+        if file and any(point.counts.blocks for point in points):
+            save_points(file, known.values())
+
+    if any(run.share < 1 for run in runs.values()):
+        with _open_workers(workers, scheduler, engine) as pool:
+            _run(runs, pool, save, on_progress)
+    save()
+    curves(known.values())
+    return points
+
+
+def _open_workers(
+    workers: int | None, scheduler: str | None, engine: Engine | None
+) -> AbstractContextManager[Workers]:
+    if workers is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        workers = len(affinity(0)) if affinity else os.cpu_count() or 1
+    if engine or (workers == 1 and not scheduler):
+        return nullcontext(ThisProcess(engine))
+    return cluster(workers, scheduler)
+
+
+def _run(
+    runs: dict[Trial, _Progress],
+    pool: Workers,
+    save: Callable[[], None],
+    on_progress: Callable[[float], None],
+) -> None:
+    saved_at = time.monotonic()
+    while unfinished := [run for run in runs.values() if run.share < 1]:
+        try:
+            for run in unfinished:
+                while pool.has_room() and (job := run.next_job()):
+                    pool.submit(job)
+            finished = pool.collect()
+        except BaseException:
+            save()  # not below, where an interrupt could leave a block half counted
+            raise
+        for done in finished:
+            runs[done.job.trial].take(done)
+        if time.monotonic() - saved_at >= _SAVE_SECONDS:
+            save()
+            saved_at = time.monotonic()
+        on_progress(sum(run.share for run in runs.values()) / len(runs))

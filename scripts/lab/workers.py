@@ -1,0 +1,144 @@
+"""Where a sweep's jobs run: in this process, on the local cores, or on a Dask cluster."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple, Protocol
+
+from viterbium.scripts.lab.blocks import count_blocks
+from viterbium.sim_model import Engine, ViterbiumError
+from viterbium.sim_model.lab.counts import Counts
+from viterbium.sim_model.lab.trial import Trial
+
+log = logging.getLogger(__name__)
+_CONNECT_SECONDS = 10
+
+
+class Job(NamedTuple):
+    """Some consecutive blocks of a trial."""
+
+    trial: Trial
+    indices: range
+
+
+class Done(NamedTuple):
+    """A job with each block's counts, and the time that it took."""
+
+    job: Job
+    counts: list[Counts]
+    seconds: float
+
+
+def work(job: Job, engine: Engine | None = None) -> Done:
+    """Do a job."""
+    start = time.monotonic()
+    return Done(job, count_blocks(job.trial, job.indices, engine), time.monotonic() - start)
+
+
+class Workers(Protocol):
+    """Something that takes jobs and returns them done, in any order."""
+
+    def has_room(self) -> bool:
+        """Whether another job would keep a worker busier."""
+
+    def submit(self, job: Job) -> None:
+        """Take a job."""
+
+    def collect(self) -> list[Done]:
+        """Wait a short while, and return the jobs that are done."""
+
+
+class ThisProcess:
+    """One job at a time, on ``engine`` if there is one."""
+
+    def __init__(self, engine: Engine | None = None) -> None:
+        self._engine = engine
+        self._jobs: list[Job] = []
+
+    def has_room(self) -> bool:
+        return not self._jobs
+
+    def submit(self, job: Job) -> None:
+        self._jobs.append(job)
+
+    def collect(self) -> list[Done]:
+        return [work(self._jobs.pop(), self._engine)]
+
+
+class Cluster:
+    """A Dask client's workers. Dask runs a lost worker's jobs again on another."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._futures: set[Any] = set()
+        self._threads, self._counted_at = -1, -float("inf")
+
+    def has_room(self) -> bool:
+        if time.monotonic() - self._counted_at > 2:  # workers may come and go
+            threads = sum(self._client.nthreads().values())
+            if not threads and self._threads:
+                log.warning("the scheduler has no workers; waiting for one")
+            self._threads, self._counted_at = threads, time.monotonic()
+        return len(self._futures) < 2 * max(1, self._threads)
+
+    def submit(self, job: Job) -> None:
+        self._futures.add(self._client.submit(work, job, pure=False))
+
+    def collect(self) -> list[Done]:
+        import distributed
+
+        try:
+            done = distributed.wait(self._futures, timeout=1, return_when="FIRST_COMPLETED").done
+        except TimeoutError:
+            return []
+        self._futures -= done
+        return [future.result() for future in done]
+
+
+@contextmanager
+def cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
+    """Join ``scheduler``, or else start local workers that listen on loopback alone."""
+    import dask
+    import distributed
+    from distributed.client import FutureCancelledError
+    from distributed.scheduler import KilledWorker
+
+    for name in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        # The profiler samples 100 times a second, and takes the interpreter's lock each time.
+        settings = {
+            "distributed.worker.profile.enabled": False,
+            "distributed.admin.system-monitor.gil.enabled": False,
+            "distributed.scheduler.http.routes": [],
+            "distributed.worker.http.routes": [],
+        }
+        stack.enter_context(dask.config.set(settings))
+        address = scheduler or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+                memory_limit=0,
+            )
+        )
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ViterbiumError(
+                f"cannot reach a scheduler at {address} ({error}); start `dask scheduler`, and "
+                "give the address that it prints"
+            ) from None
+        stack.callback(client.close)
+        try:
+            with client.as_current():
+                yield Cluster(client)
+        except (KilledWorker, FutureCancelledError, distributed.comm.CommClosedError) as error:
+            raise ViterbiumError(
+                f"lost the scheduler or its workers ({type(error).__name__}); check them and their "
+                "memory, then run the same command to resume"
+            ) from None

@@ -1,0 +1,1 @@
+"""What an error-rate sweep computes: channels, trials, counts and reference results."""
