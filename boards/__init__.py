@@ -1,0 +1,24 @@
+"""Where a core runs: compiled simulation, a board on a serial port, a bitstream, Verilog.
+
+The names listed here are the public ones; modules below are free to change.
+"""
+
+from viterbium.boards.bitstream import build
+from viterbium.boards.errors import BuildError, LinkError, NoCompilerError
+from viterbium.boards.export.generate import generate
+from viterbium.boards.flow.synthesis import synthesise
+from viterbium.boards.link.host import BoardEngine
+from viterbium.boards.simulation.port import SimulatedPort
+from viterbium.boards.simulation.rtl import RtlEngine
+
+__all__ = [
+    "BoardEngine",
+    "BuildError",
+    "LinkError",
+    "NoCompilerError",
+    "RtlEngine",
+    "SimulatedPort",
+    "build",
+    "generate",
+    "synthesise",
+]

@@ -17,12 +17,15 @@ from cocotb_tests.simulator import simulate
 from viterbium.boards.flow.verilog import to_verilog
 
 
-def check_core(folder, core, sent, expected, *, patience=2000, latency=None, clocks=None):
+def check_core(
+    folder, core, sent, expected, *, patience=2000, latency=None, clocks=None, stalls=True
+):
     """Require that `core` turns the payloads `sent` into exactly those `expected`.
 
     Payloads are dicts; fields that an expected one leaves out are not checked. The core hangs if
     it makes no transfer for `patience` clocks. With no stalls, the first output must come at
     most `latency` clocks after the first input, and the last at most `clocks` after it.
+    `stalls=False` leaves out the runs that stall, for a scenario that is too long for them.
     """
     given, wanted = core.i.payload.shape(), core.o.payload.shape()
     masks = {
@@ -38,7 +41,9 @@ def check_core(folder, core, sent, expected, *, patience=2000, latency=None, clo
         "latency": latency,
         "clocks": clocks,
     }
-    simulate(folder, [to_verilog(core)], __name__, tests=4, scenario=scenario)
+    only = None if stalls else "source_stalls=False/sink_stalls=False"
+    sources, tests = [to_verilog(core)], 4 if stalls else 1
+    simulate(folder, sources, __name__, tests=tests, scenario=scenario, only=only)
 
 
 def load_scenario():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cocotb_tests.bench import check_core
+from viterbium.boards.export import payloads
 from viterbium.hdl import Decoder
 from viterbium.sim_model import ERASED, ModelEngine, transmit
 
@@ -37,35 +38,19 @@ def as_stream(frames):
     return np.concatenate(frames), last
 
 
-def step_payloads(description, symbols, last, rng):
+def step_payloads(description, frames, rng):
     """An erased symbol gets a random level, which the core must ignore."""
-    levels = np.where(
-        symbols == ERASED, rng.integers(0, 1 << description.soft_bits, symbols.shape), symbols
-    )
-    return [
-        {
-            "symbols": [
-                {"level": int(level), "erased": int(symbol == ERASED)}
-                for level, symbol in zip(step_levels, step, strict=True)
-            ],
-            "last": int(flag),
-        }
-        for step_levels, step, flag in zip(levels, symbols, last, strict=True)
-    ]
-
-
-def bit_payloads(decoded):
-    payloads = [{"bit": int(bit), "last": 0} for bit in decoded.bits]
-    for frame, end in enumerate(decoded.ends):
-        payloads[end - 1] |= {name: int(values[frame]) for name, values in decoded.status.items()}
-        payloads[end - 1]["last"] = 1
-    return payloads
+    steps = [step for frame in frames for step in payloads.step_payloads(frame)]
+    for symbol in (symbol for step in steps for symbol in step["symbols"] if symbol["erased"]):
+        symbol["level"] = int(rng.integers(1 << description.soft_bits))
+    return steps
 
 
 def check_decoder(folder, description, frames, *, core=None, **limits):
     """Require that the core gives the model's bits and status for `frames`; return the model's."""
-    symbols, last = as_stream(frames)
-    decoded = ModelEngine(description).feed(symbols, last)
-    sent = step_payloads(description, symbols, last, np.random.default_rng(0))
-    check_core(folder, core or Decoder(description), sent, bit_payloads(decoded), **limits)
+    decoded = ModelEngine(description).feed(*as_stream(frames))
+    sent = step_payloads(description, frames, np.random.default_rng(0))
+    check_core(
+        folder, core or Decoder(description), sent, payloads.decoded_payloads(decoded), **limits
+    )
     return decoded

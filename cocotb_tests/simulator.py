@@ -13,7 +13,7 @@ def require_icarus():
         pytest.fail("the regression needs Icarus Verilog: run `make simulator`", pytrace=False)
 
 
-def simulate(folder, sources, module, *, tests, scenario, top="top"):
+def simulate(folder, sources, module, *, tests, scenario, top="top", only=None):
     """Run `module`, which reads `scenario` as JSON, and require that all its `tests` pass."""
     require_icarus()
     paths = []
@@ -30,5 +30,5 @@ def simulate(folder, sources, module, *, tests, scenario, top="top"):
         timescale=("1ns", "1ps"),
     )
     plusargs = [f"+scenario={folder / 'scenario.json'}"]
-    results = runner.test(module, hdl_toplevel=top, plusargs=plusargs, seed=1)
+    results = runner.test(module, hdl_toplevel=top, plusargs=plusargs, seed=1, test_filter=only)
     assert get_results(results) == (tests, 0)  # (ran, failed)

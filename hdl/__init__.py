@@ -8,5 +8,20 @@ from viterbium.hdl.crc.catalogue import find_crc
 from viterbium.hdl.crc.unit import CrcUnit
 from viterbium.hdl.decoder import Decoder
 from viterbium.hdl.encoder import Encoder
+from viterbium.hdl.receiver.demapper import Demapper
+from viterbium.hdl.receiver.node_sync import NodeSync
+from viterbium.hdl.receiver.puncturing import Depuncturer, Puncturer
+from viterbium.hdl.receiver.receiver import Receiver
 
-__all__ = ["CrcAppender", "CrcUnit", "Decoder", "Encoder", "find_crc"]
+__all__ = [
+    "CrcAppender",
+    "CrcUnit",
+    "Decoder",
+    "Demapper",
+    "Depuncturer",
+    "Encoder",
+    "NodeSync",
+    "Puncturer",
+    "Receiver",
+    "find_crc",
+]

@@ -52,3 +52,13 @@ def progress(label: str, total: float | None = None) -> Iterator[Callable[[float
             say(f"{label}: {done / total:.0%}" if total else f"{label}: {done:,.0f}")
 
     yield update
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the messages of work that is only a trial."""
+    _console.quiet = True
+    try:
+        yield
+    finally:
+        _console.quiet = False

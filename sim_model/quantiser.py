@@ -7,8 +7,8 @@ from viterbium.sim_model.arrays import ERASED, Reals, Symbols
 from viterbium.sim_model.errors import InputError, require_range
 
 #: The automatic scale holds for this many symbols at a time.
-BLOCK = 128
-#: A block's scale is measured over this many blocks, which include it.
+BLOCK = 64
+#: A block's scale is measured over this many blocks, which include it or adjoin it.
 WINDOW = 3
 
 
@@ -54,7 +54,7 @@ def quantise(
 def local_amplitude(values: Reals) -> Reals:
     """The signal's mean magnitude around each value, along the last axis.
 
-    Of the windows that hold a block, the one whose magnitudes are most even sets its scale. So a
+    Of the windows at a block, the one whose magnitudes are most even sets its scale. So a
     burst keeps its own scale up to its edges, whatever lies beside it. Erasures are ignored.
     """
     length = values.shape[-1]
@@ -76,9 +76,9 @@ def local_amplitude(values: Reals) -> Reals:
     means = np.where(total > 0, total / np.maximum(count, 1), 1.0)
     evenness = means * total / np.maximum(power, np.finfo(float).tiny)
     choices = np.lib.stride_tricks.sliding_window_view(
-        _pad(evenness, span - 1, span - 1, fill=-1), span, axis=-1
+        _pad(evenness, span, span, fill=-1), span + 2, axis=-1
     )
-    chosen = np.arange(blocks) - (span - 1) + choices.argmax(axis=-1)
+    chosen = np.arange(blocks) - span + choices.argmax(axis=-1)
     amplitudes = np.take_along_axis(means, chosen, axis=-1)
     return np.repeat(amplitudes, BLOCK, axis=-1)[:, :length].reshape(values.shape)
 
@@ -90,7 +90,7 @@ def _pad(array: Reals, before: int, after: int, fill: float = 0) -> Reals:
 class StreamQuantiser:
     """:func:`quantise` for a stream that arrives in pieces, with the same result as in one."""
 
-    _CONTEXT = (WINDOW - 1) * BLOCK
+    _CONTEXT = WINDOW * BLOCK
 
     def __init__(self, soft_bits: int, *, step: float | None = None) -> None:
         self._soft_bits, self._step = soft_bits, step

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cocotb_tests.bench import check_core
+from viterbium.boards.export.payloads import word_payloads, word_value
 from viterbium.hdl import CrcAppender, CrcUnit, find_crc
 from viterbium.sim_model import Crc
 
@@ -23,16 +24,8 @@ CASES = pytest.mark.parametrize(
 )
 
 
-def number(bits, low_first):
-    return int("".join(map(str, bits[::-1] if low_first else bits)), 2)
-
-
 def words(crc: Crc, word_bits, frame, filler=0):
-    unused = -len(frame) % word_bits
-    rows = np.pad(frame, (0, unused), constant_values=filler).reshape(-1, word_bits)
-    payloads = [{"data": number(row, crc.refin), "unused": 0, "last": 0} for row in rows]
-    payloads[-1] |= {"unused": unused, "last": 1}
-    return payloads
+    return word_payloads(frame, word_bits, crc.refin, filler)
 
 
 def payloads(word_bits):
@@ -54,7 +47,7 @@ def test_check(tmp_path, name, word_bits):
     for frame in frames:
         sent += words(crc, word_bits, frame, filler=1)
         expected += words(crc, word_bits, frame)
-        value = number(crc.append(frame)[len(frame) :], crc.refin)
+        value = word_value(crc.append(frame)[len(frame) :], crc.refin)
         expected[-1] |= {"crc": value, "ok": int(crc.check(frame))}
     core = CrcUnit(crc, word_bits=word_bits)
     limits = {"latency": core.latency, "clocks": core.latency + len(sent) - 1}

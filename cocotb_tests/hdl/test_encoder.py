@@ -6,23 +6,13 @@ import numpy as np
 import pytest
 
 from cocotb_tests.bench import check_core
+from viterbium.boards.export.payloads import bit_payloads, coded_payloads
 from viterbium.hdl import Encoder, find_crc
 from viterbium.sim_model import Code, Description, encode
 
 
-def bit_payloads(frames):
-    return [
-        {"bit": int(bit), "last": int(index == len(frame) - 1)}
-        for frame in frames
-        for index, bit in enumerate(frame)
-    ]
-
-
-def step_payloads(coded, bad_length=0):
-    words = coded @ (1 << np.arange(coded.shape[1]))
-    payloads = [{"symbols": int(word), "last": 0} for word in words]
-    payloads[-1] |= {"last": 1, "bad_length": bad_length}
-    return payloads
+def sent(frames):
+    return [payload for frame in frames for payload in bit_payloads(frame)]
 
 
 @pytest.mark.parametrize(
@@ -39,11 +29,15 @@ def test_encoder(tmp_path, code, termination, crc):
     description = Description(Code.parse(code), termination=termination, crc=crc and find_crc(crc))
     rng = np.random.default_rng(1)
     frames = [rng.integers(0, 2, length) for length in (1, 1, 2, 100, 7, 1, 40)]
-    expected = [step for frame in frames for step in step_payloads(encode(description, frame))]
+    expected = [
+        step
+        for frame in frames
+        for step in coded_payloads(encode(description, frame), bad_length=0)
+    ]
     core = Encoder(description)
     limits = {"latency": core.latency, "clocks": core.latency + len(expected)}
     limits = {} if termination == "tail-biting" else limits
-    check_core(tmp_path, core, bit_payloads(frames), expected, **limits)
+    check_core(tmp_path, core, sent(frames), expected, **limits)
 
 
 def test_tail_biting_frames_of_a_bad_length_are_flagged_and_the_next_is_right(tmp_path):
@@ -54,5 +48,5 @@ def test_tail_biting_frames_of_a_bad_length_are_flagged_and_the_next_is_right(tm
     for frame in frames:
         fitted = np.pad(frame[:16], (0, max(0, 4 - len(frame))))
         coded = encode(replace(description, max_frame=None), fitted)
-        expected += step_payloads(coded, bad_length=int(len(fitted) != len(frame)))
-    check_core(tmp_path, Encoder(description), bit_payloads(frames), expected)
+        expected += coded_payloads(coded, bad_length=int(len(fitted) != len(frame)))
+    check_core(tmp_path, Encoder(description), sent(frames), expected)

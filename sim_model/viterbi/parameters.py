@@ -18,6 +18,13 @@ if TYPE_CHECKING:
 _DEEPEST = 1024
 
 
+def usual_depth(description: Description, memories: int = 10) -> int:
+    """Steps that do for this code and rate what ``memories`` times K - 1 do at rate 1/2."""
+    # Survivors merge more slowly as the rate rises; this fits the depths that K=7 needs.
+    slowness = max(1.0, 0.5 / (1 - float(description.rate))) ** 0.8
+    return min(math.ceil(memories * description.code.memory * slowness), _DEEPEST)
+
+
 def _parse_wrap(text: str) -> tuple[int, int]:
     head, comma, tail = text.partition(",")
     return int(head), int(tail if comma else head)
@@ -52,15 +59,12 @@ class Viterbi(Algorithm):
 
     def resolve(self, description: Description) -> Self:
         code, traceback, wrap = description.code, self.traceback, self.wrap
-        # Survivors merge more slowly as the rate rises; this fits the depths that K=7 needs.
-        slowness = max(1.0, 0.5 / (1 - float(description.rate))) ** 0.8
         if traceback is None:
-            depth = (6 if self.best_state else 10) * code.memory * slowness
-            traceback = min(math.ceil(depth), _DEEPEST)
+            traceback = usual_depth(description, 6 if self.best_state else 10)
         require_range("--traceback", traceback, code.constraint_length, _DEEPEST)
         if description.termination == Termination.TAIL_BITING:
             # Longer than long frames need: short ones approach maximum likelihood more slowly.
-            steps = min(math.ceil(12 * code.memory * slowness), _DEEPEST)
+            steps = usual_depth(description, 12)
             wrap = wrap or (steps, steps)
             if len(wrap) != 2:
                 raise InputError(f"--wrap takes two numbers, head and tail, not {wrap}")
@@ -81,6 +85,13 @@ class Viterbi(Algorithm):
             known_start=description.termination in (Termination.ZERO_TAIL, Termination.TRUNCATED),
             has_tail=description.termination == Termination.ZERO_TAIL,
         )
+
+    def peak_bits_per_clock(self, description: Description) -> float:
+        """The core's rate on a stream, or on the longest tail-biting frames."""
+        if self.wrap is None:
+            return 1
+        length = description.frame or description.max_frame or 1
+        return length / (length + sum(self.wrap) + description.code.memory)
 
     def decode_frames(self, description: Description, symbols: Symbols) -> tuple[Bits, Status]:
         return decode_frames(self.schedule(description), symbols, self.wrap or (0, 0)), {}

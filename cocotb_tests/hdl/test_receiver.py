@@ -1,0 +1,118 @@
+"""The cores around the decoder against the golden model."""
+
+import numpy as np
+import pytest
+
+from cocotb_tests.bench import check_core
+from viterbium.boards.export.payloads import framed, step_payloads, symbol_payload
+from viterbium.boards.export.vectors import vectors_for
+from viterbium.hdl import Demapper, Depuncturer, NodeSync, Puncturer, Receiver, find_crc
+from viterbium.sim_model import Code, Description, Puncture, transmit
+from viterbium.sim_model.modulation import MODULATIONS
+from viterbium.sim_model.receiver.front_end import demap_levels, depuncture
+from viterbium.sim_model.receiver.node_sync import SyncRules, node_sync
+
+PATTERNS = pytest.mark.parametrize(
+    ("code", "patterns"),
+    [
+        ("171,133", ["1", "1101", "110110", "1101100110"]),
+        ("23,35", ["1" + "1011" * 15]),
+        ("133,171,165", ["100000111", "01", "111"]),
+    ],
+)
+
+
+@PATTERNS
+def test_puncturer(tmp_path, code, patterns):
+    core = Puncturer(Description(Code.parse(code)), [Puncture(text) for text in patterns])
+    vectors = vectors_for(core, np.random.default_rng(1))
+    check_core(tmp_path, core, vectors.sent, vectors.expected)
+
+
+@PATTERNS
+def test_depuncturer(tmp_path, code, patterns):
+    description, rng = Description(Code.parse(code), soft_bits=3), np.random.default_rng(2)
+    patterns = [Puncture(text) for text in patterns]
+    sent, expected = [], []
+    for length in [*range(1, 14), 100]:
+        for index, pattern in enumerate(patterns):
+            symbols = rng.integers(-1, 8, length).astype(np.int16)
+            # Only the first symbol's choice counts.
+            choices = [index, *rng.integers(0, len(patterns), length - 1).tolist()]
+            beats = [
+                {"symbol": symbol_payload(symbol), "pattern": choice}
+                for symbol, choice in zip(symbols, choices, strict=True)
+            ]
+            sent += framed(beats)
+            expected += step_payloads(depuncture(pattern, symbols, description.code.n))
+    clocks = description.code.n * len(expected) + 14 * len(patterns) + 1
+    check_core(tmp_path, Depuncturer(description, patterns), sent, expected, clocks=clocks)
+
+
+@pytest.mark.parametrize(
+    ("names", "soft_bits"),
+    [(list(MODULATIONS), 6), (["64qam"], 8), (["16qam", "qpsk"], 3), (["bpsk"], 1)],
+)
+def test_demapper_on_every_input(tmp_path, names, soft_bits):
+    sent, expected = [], []
+    points = np.stack([np.arange(-128, 128), np.arange(127, -129, -1)], axis=1)
+    for number, name in enumerate(names):
+        modulation = MODULATIONS[name]
+        for index, frame in enumerate(np.split(points, 8)):
+            unused = index % modulation.bits
+            beats = [{"i": i, "q": q, "modulation": number} for i, q in frame.tolist()]
+            sent += framed(beats, unused=unused)
+            levels = demap_levels(modulation, frame, soft_bits)[: -unused or None]
+            # An erased symbol's level means nothing; this core gives the weakest 1.
+            weakest = {"level": 1 << soft_bits - 1, "erased": 1}
+            expected += framed(
+                [{"symbol": symbol_payload(s) if s >= 0 else weakest} for s in levels]
+            )
+    core = Demapper(names, soft_bits=soft_bits)
+    check_core(tmp_path, core, sent, expected, latency=core.latency)
+
+
+@pytest.mark.parametrize("modulations", [(), ("qpsk", "16qam", "64qam")])
+def test_receiver(tmp_path, modulations):
+    patterns = [Puncture(text) for text in ("1", "1101", "110110")]
+    description = Description(
+        Code.parse("23,35"),
+        termination="tail-biting",
+        frame=48,
+        puncture=Puncture("1101"),
+        crc=find_crc("CRC-8/SMBUS"),
+    )
+    core = Receiver(description, patterns=patterns, modulations=modulations)
+    vectors = vectors_for(core, np.random.default_rng(3))
+    check_core(tmp_path, core, vectors.sent, vectors.expected)
+
+
+def test_node_sync_locks_slips_and_starts_again(tmp_path):
+    description, rng = Description(Code.parse("7,5"), soft_bits=3), np.random.default_rng(4)
+    steps = SyncRules.of(description).steps
+    signal = transmit(description, rng.integers(0, 2, 5 * steps), ebn0_db=7, rng=rng).ravel()
+    signal = np.delete(signal, 2 * steps + 10)[:-1]
+    streams = [signal.reshape(-1, 2), signal[:2].reshape(1, 2), rng.integers(-1, 8, (steps, 2))]
+    sent, expected = [], []
+    for pairs in streams:
+        bits, locked = node_sync(description, pairs.astype(np.int16))
+        sent += step_payloads(pairs)
+        expected += framed(
+            [{"bit": int(b), "locked": int(f)} for b, f in zip(bits, locked, strict=True)]
+        )
+    assert [beat["locked"] for beat in expected[: 4 * steps : steps]] == [0, 1, 1, 0]
+    check_core(tmp_path, NodeSync(description), sent, expected)
+
+
+def test_node_sync_tries_every_form(tmp_path):
+    description = Description(Code.parse("7,5"), soft_bits=2)
+    rules, rng = SyncRules.of(description), np.random.default_rng(5)
+    message = rng.integers(0, 2, 31 * rules.steps)
+    pairs = 3 - transmit(description, message, ebn0_db=9, rng=rng)[:, ::-1]
+    bits, locked = node_sync(description, pairs)
+    assert locked[-1] and not locked[28 * rules.steps]
+    assert np.array_equal(bits[-500:], message[-500:])
+    expected = framed(
+        [{"bit": int(b), "locked": int(f)} for b, f in zip(bits, locked, strict=True)]
+    )
+    check_core(tmp_path, NodeSync(description), step_payloads(pairs), expected, stalls=False)

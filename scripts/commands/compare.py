@@ -1,0 +1,161 @@
+"""``viterbium compare``: hardware against the golden model."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import click
+import numpy as np
+
+from viterbium.boards.files import replacing
+from viterbium.scripts.cli import FAILED
+from viterbium.scripts.console import progress, warn
+from viterbium.scripts.describe import Choices, description_options
+from viterbium.scripts.engines import EngineChoice, engine_options
+from viterbium.scripts.formats.names import OUTPUT_FORMATS, bit_format
+from viterbium.scripts.formats.reading import read_bits
+from viterbium.scripts.formats.source import open_source
+from viterbium.scripts.formats.writing import refuse_same_file
+from viterbium.scripts.receive.difference import Comparison
+from viterbium.scripts.receive.feed import open_feed
+from viterbium.scripts.receive.options import (
+    Reading,
+    StreamOptions,
+    reading_options,
+    stream_options,
+)
+from viterbium.scripts.receive.report import Report, Totals
+from viterbium.scripts.receive.session import Deframer, Plan, Session
+from viterbium.scripts.receive.symbols import Batch
+from viterbium.sim_model import Decoded, Description, InputError, ModelEngine, transmit
+
+_RANDOM_BITS = 1000  # in a frame, unless the description says
+_STEPS_A_BATCH = 1 << 16
+
+
+@click.command()
+@click.argument("path", metavar="[IN]", required=False)
+@description_options()
+@reading_options()
+@stream_options()
+@engine_options()
+@click.option("--frames", type=click.IntRange(1), default=20, help="Random frames to send. [20]")
+@click.option("--ebn0", type=float, default=2.0, metavar="DB", help="Their Eb/N0. [2]")
+@click.option("--seed", type=click.IntRange(0), default=1, help="For their bits and noise. [1]")
+@click.option("--against", metavar="FILE", help="Check your own hardware's output for IN instead.")
+@click.option(
+    "--output-format", type=click.Choice(OUTPUT_FORMATS), help="Of --against. [by extension]"
+)
+@click.option("--report", type=Path, metavar="FILE", help="Write each frame's status as JSON.")
+def command(
+    path: str | None,
+    choices: Choices,
+    reading: Reading,
+    stream: StreamOptions,
+    where: EngineChoice,
+    frames: int,
+    ebn0: float,
+    seed: int,
+    against: str | None,
+    output_format: str | None,
+    report: Path | None,
+) -> int:
+    """Compare hardware with the golden model, on IN or on random noisy frames.
+
+    The status is 1 if they differ, and the first difference is named.
+    """
+    refuse_same_file(path, against, report)
+    if against and not path:
+        raise InputError("--against needs IN, the symbols that your hardware decoded; name them")
+    if against:
+        where = EngineChoice("model")
+    elif where.engine == "model":
+        raise InputError("compare checks hardware against the model; use --engine rtl or board")
+    with ExitStack() as stack:
+        session = stack.enter_context(Session(choices, where, reading, stream))
+        description = session.plan.description
+        feed = stack.enter_context(open_feed(path, reading, description)) if path else None
+        notes = report and Report(stack.enter_context(replacing(report)))
+        engine = session.open_engine(needs_hardware=True)
+        batches = (
+            feed.batches(engine, "Comparing") if feed else _random(description, frames, ebn0, seed)
+        )
+        if against:
+            format = bit_format(against, output_format) or "bits"
+            theirs = read_bits(stack.enter_context(open_source(against)), format)
+            comparison: Comparison = _FileComparison(against, theirs, format, session.plan)
+        else:
+            comparison = _EngineComparison(engine.name, engine.description)
+
+        work = Totals()
+        for batch in batches:
+            decoded = engine.feed(batch.symbols, batch.last)
+            work.add(decoded, batch)
+            if notes:
+                notes.add(decoded)
+            comparison.feed(batch, decoded)
+            if comparison.difference:
+                break
+        else:
+            comparison.finish()
+            if feed and feed.reader.short_end:
+                warn(f"{feed.source.name} {feed.reader.short_end}; that part is left out")
+        if notes:
+            notes.finish(engine, description, work, work.bits, difference=comparison.difference)
+    click.echo(comparison.verdict())
+    return FAILED if comparison.difference else 0
+
+
+def _random(description: Description, frames: int, ebn0: float, seed: int) -> Iterator[Batch]:
+    rng = np.random.default_rng(seed)
+    length = description.frame or description.max_frame or _RANDOM_BITS
+    payload_bits = length - (description.crc.width if description.crc else 0)
+    size = max(1, _STEPS_A_BATCH // length)
+    with progress("Comparing", frames) as show:
+        for done in range(0, frames, size):
+            payload = rng.integers(0, 2, (min(size, frames - done), payload_bits))
+            symbols = transmit(description, payload, ebn0_db=ebn0, rng=rng)
+            count, steps, n = symbols.shape
+            yield Batch(symbols.reshape(-1, n), np.tile(np.arange(steps) == steps - 1, count))
+            show(done + count)
+
+
+class _EngineComparison(Comparison):
+    """A hardware engine's bits, frame ends and status."""
+
+    def __init__(self, name: str, description: Description) -> None:
+        super().__init__(name)
+        self._model = ModelEngine(description)
+
+    def feed(self, batch: Batch, decoded: Decoded) -> None:
+        self.add(self._model.feed(batch.symbols, batch.last), decoded)
+
+
+class _FileComparison(Comparison):
+    """The bits in a file, in the form that ``decode`` would write."""
+
+    def __init__(self, name: str, bits: Iterator[np.ndarray], format: str, plan: Plan) -> None:
+        super().__init__(name, bits_only=True, spare_bits=0 if format == "bits" else 7)
+        self._bits, self._deframer = bits, Deframer(plan)
+        self._frame = (plan.framing or plan.description).frame
+        self._pads_frames = format == "hex" and self._frame is not None
+        self._lead = 0
+
+    def feed(self, batch: Batch, decoded: Decoded) -> None:
+        expected = self._deframer.feed(batch, decoded)
+        if self._pads_frames and self._frame:
+            frames = expected.bits.reshape(-1, self._frame)
+            expected = Decoded.of_frames(np.pad(frames, [(0, 0), (0, -self._frame % 8)]), {})
+        self.add(replace(expected, status={}), Decoded())
+        self._lead -= len(expected.bits)
+        self._read_ahead(0)
+
+    def finish(self) -> None:
+        self._read_ahead(8)
+        super().finish()
+
+    def _read_ahead(self, lead: int) -> None:
+        while self._lead < lead and (bits := next(self._bits, None)) is not None:
+            self._lead += len(bits)
+            self.add(Decoded(), Decoded(bits))

@@ -1,0 +1,128 @@
+"""``viterbium decode``: symbols to bits."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+import numpy as np
+
+from viterbium.boards.files import replacing
+from viterbium.scripts.console import say, warn
+from viterbium.scripts.describe import Choices, description_options
+from viterbium.scripts.engines import EngineChoice, engine_options
+from viterbium.scripts.formats.names import OUTPUT_FORMATS, STANDARD_STREAM, bit_format
+from viterbium.scripts.formats.writing import BitWriter, open_output, refuse_same_file
+from viterbium.scripts.receive.diagnosis import diagnose
+from viterbium.scripts.receive.feed import open_feed
+from viterbium.scripts.receive.options import (
+    Reading,
+    StreamOptions,
+    reading_options,
+    stream_options,
+)
+from viterbium.scripts.receive.report import Report, Totals
+from viterbium.scripts.receive.session import Deframer, Plan, Session
+from viterbium.sim_model import Decoded, InputError, ViterbiumError
+
+
+@click.command()
+@click.argument("path", metavar="IN")
+@description_options()
+@reading_options()
+@stream_options()
+@engine_options()
+@click.option("-o", "--output", default=STANDARD_STREAM, metavar="FILE", help="[standard output]")
+@click.option("--output-format", type=click.Choice(OUTPUT_FORMATS), help="[by extension, or bits]")
+@click.option("--payload-only", is_flag=True, help="Leave out each frame's CRC.")
+@click.option("--good-only", is_flag=True, help="Leave out the frames that fail their CRC.")
+@click.option("--report", type=Path, metavar="FILE", help="Write each frame's status as JSON.")
+def command(
+    path: str,
+    choices: Choices,
+    reading: Reading,
+    stream: StreamOptions,
+    where: EngineChoice,
+    output: str,
+    output_format: str | None,
+    payload_only: bool,
+    good_only: bool,
+    report: Path | None,
+) -> None:
+    """Decode the symbols in IN, or in standard input for -."""
+    refuse_same_file(path, output, report)
+    format = bit_format(output, output_format) or "bits"
+    work, found = Totals(), Totals()
+    with ExitStack() as stack:
+        session = stack.enter_context(Session(choices, where, reading, stream))
+        plan = session.plan
+        selection, deframer = _Selection(plan, payload_only, good_only), Deframer(plan)
+        feed = stack.enter_context(open_feed(path, reading, plan.description))
+        source = feed.source
+        file = stack.enter_context(open_output(output, format, live=source.size is None))
+        notes = report and Report(stack.enter_context(replacing(report)))
+        engine, writer = session.open_engine(), BitWriter(file, format)
+        for batch in feed.batches(engine, "Decoding"):
+            decoded = engine.feed(batch.symbols, batch.last)
+            frames = deframer.feed(batch, decoded)
+            work.add(decoded, batch)
+            found.add(frames)
+            selected = selection.apply(frames)
+            writer.write(selected.bits, selected.ends)
+            if notes:
+                notes.add(frames)
+        writer.finish()
+
+        if short_end := feed.reader.short_end or deframer.short_end:
+            warn(f"{source.name} {short_end}; that part is left out")
+        if not found.frames or not plan.framing or not stream.sync_word:
+            if problem := diagnose(feed.reader, source, feed.reading, plan.description, work):
+                warn(problem)
+        if not found.frames:
+            if source.interrupted:
+                raise click.Abort
+            raise ViterbiumError(
+                f"no whole frame was found in {source.name}; check --sync-word, --frame and "
+                "--differential, or try --align auto"
+            )
+        if notes:
+            notes.finish(engine, plan.description, work, found.bits)
+    _summarise(engine.name, plan, found)
+    if source.interrupted:
+        raise click.Abort
+
+
+def _summarise(engine: str, plan: Plan, found: Totals) -> None:
+    whole_file = plan.framing is None and plan.description.frame is None
+    frames = "" if whole_file else f" in {found.frames:,} frame{'s' * (found.frames != 1)}"
+    corrected = found.status.get("corrected")
+    repairs = "" if corrected is None else f", {corrected:,} symbols corrected"
+    say(f"Decoded {found.bits:,} bits{frames} on {engine}{repairs}")
+    if "crc_ok" in found.status and (failed := found.frames - found.status["crc_ok"]):
+        warn(f"{failed:,} of {found.frames:,} frames failed their CRC")
+
+
+class _Selection:
+    """``--payload-only`` and ``--good-only``."""
+
+    def __init__(self, plan: Plan, payload_only: bool, good_only: bool) -> None:
+        layout = plan.framing or plan.description
+        crc, self._frame = layout.crc, layout.frame
+        if good_only and not crc:
+            raise InputError("--good-only needs a CRC to judge by; give --crc")
+        self._good_only, self._cut = good_only, crc.width if crc and payload_only else 0
+        if (self._good_only or self._cut) and self._frame is None:
+            raise InputError("--good-only and --payload-only work on frames; give --frame")
+        self._held = Decoded()
+
+    def apply(self, decoded: Decoded) -> Decoded:
+        """The part of ``decoded`` that is to be written. Frames come only when they are whole."""
+        if self._frame is None:
+            return decoded
+        held = Decoded.join([self._held, decoded])
+        whole, self._held = held.split(len(held.ends) * self._frame)
+        frames = whole.bits.reshape(-1, self._frame)[:, : self._frame - self._cut]
+        if self._good_only and len(frames):
+            if "crc_ok" not in whole.status:
+                raise InputError("this decoder gives no CRC verdict; drop --good-only")
+            frames = frames[np.flatnonzero(whole.status["crc_ok"])]
+        return Decoded.of_frames(frames, {})

@@ -1,0 +1,42 @@
+"""``viterbium synth``: a core's area and routed clock rate."""
+
+import json
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from viterbium.boards import synthesise
+from viterbium.boards.export.facts import facts_of
+from viterbium.boards.files import replacing
+from viterbium.boards.flow.synthesis import DEVICES
+from viterbium.scripts.console import progress
+from viterbium.scripts.cores import CoreChoice, core_options
+from viterbium.scripts.describe import Choices, description_options
+from viterbium.scripts.receive.report import FORMAT_VERSION
+
+
+@click.command()
+@description_options()
+@core_options()
+@click.option("--device", type=click.Choice(list(DEVICES)), required=True)
+@click.option("--seed", type=click.IntRange(1, 1 << 30), default=1, help="For placement. [1]")
+@click.option("--report", type=Path, metavar="FILE", help="Write the figures as JSON.")
+def command(
+    choices: Choices, which: CoreChoice, device: str, seed: int, report: Path | None
+) -> None:
+    """Synthesise, place and route a core with every port registered, and print its figures."""
+    core = which.create(choices)
+    facts = facts_of(core)
+    with ExitStack() as stack:
+        file = report and stack.enter_context(replacing(report))
+        with progress("Building"):
+            routed = synthesise(core, device, seed=seed)
+        if file:
+            entries = {"format_version": FORMAT_VERSION, "device": device, "seed": seed}
+            file.write(json.dumps(entries | asdict(routed) | facts, indent=2).encode() + b"\n")
+    rate = facts["bits_per_clock"]
+    speed = f", {routed.mhz * rate:,.1f} Mbit/s at {rate:.3g} bits a clock" if rate else ""
+    area = f"{routed.luts:,} LUTs, {routed.block_rams} block RAMs"
+    click.echo(f"{device}: {area}, {routed.mhz:.1f} MHz{speed}")

@@ -1,0 +1,1 @@
+"""Users' files: every format that the command reads or writes."""

@@ -1,0 +1,43 @@
+"""The formats' names, and which one a file's extension means."""
+
+from pathlib import Path
+
+from viterbium.sim_model import InputError
+
+STANDARD_STREAM = "-"
+
+#: The numpy type of each raw format.
+RAW_TYPES = {"s8": "i1", "u8": "u1", "s16": "<i2", "f32": "<f4", "cf32": "<c8"}
+HARD_FORMATS = ("bits", "unpacked", "packed")
+SYMBOL_FORMATS = (*RAW_TYPES, *HARD_FORMATS, "text", "npy", "sigmf")
+OUTPUT_FORMATS = ("bits", "hex", "packed")
+
+_SYMBOL_EXTENSIONS = {
+    **{name: name for name in SYMBOL_FORMATS},
+    **dict.fromkeys(("txt", "csv", "tsv"), "text"),
+    **dict.fromkeys(("cfile", "fc32"), "cf32"),
+    **dict.fromkeys(("sigmf-meta", "sigmf-data"), "sigmf"),
+    "s": "s8",
+}
+_BIT_EXTENSIONS = {
+    **{name: name for name in (*OUTPUT_FORMATS, "unpacked")},
+    **dict.fromkeys(("txt", "csv", "tsv"), "bits"),
+    "bin": "packed",
+}
+
+
+def _extension(path: str) -> str:
+    return Path(path).suffix.lower().removeprefix(".")
+
+
+def symbol_format(path: str, given: str | None, option: str = "--format") -> str:
+    """The format of a file of symbols."""
+    if name := given or _SYMBOL_EXTENSIONS.get(_extension(path)):
+        return name
+    what = "standard input" if path == STANDARD_STREAM else f"{path} from its extension"
+    raise InputError(f"cannot tell the format of {what}; give {option} {'|'.join(SYMBOL_FORMATS)}")
+
+
+def bit_format(path: str, given: str | None) -> str | None:
+    """The format of a file of bits, if the option or the extension names one."""
+    return given or _BIT_EXTENSIONS.get(_extension(path))

@@ -1,0 +1,1 @@
+"""From a file of symbols to frames and their report; what `decode` and `compare` share."""
