@@ -37,7 +37,7 @@ class Lab:
         trials = list(trials)
         self._used_trials.update(trials)
         if self._runs:
-            with progress(self._name, 1) as update:
+            with progress(self._name, len(trials)) as update:
                 return sweep(
                     trials,
                     stop,

@@ -61,7 +61,7 @@ def spell(name: str, value: Any) -> str:
 def names(grouped: Sequence[Sequence[Point]]) -> list[str]:
     """Each curve's label, with the settings that tell it from others of the same label."""
     every = [settings(curve[0].trial) for curve in grouped]
-    labels = [c[0].trial.label or own["decoder"] for c, own in zip(grouped, every, strict=True)]
+    labels = [str(c[0].trial.label or s["decoder"]) for c, s in zip(grouped, every, strict=True)]
     named = []
     for label, own in zip(labels, every, strict=True):
         twins = [other for same, other in zip(labels, every, strict=True) if same == label]

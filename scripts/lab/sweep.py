@@ -91,7 +91,7 @@ def sweep(
     workers: int | None = 1,
     scheduler: str | None = None,
     engine: Engine | None = None,
-    on_progress: Callable[[float], None] = lambda share: None,
+    on_progress: Callable[[float], None] = lambda points: None,
 ) -> list[Point]:
     """Return a point for each trial, in their order.
 
@@ -106,6 +106,8 @@ def sweep(
         A Dask scheduler's address, whose workers are used instead.
     engine
         An open board, which this process drives alone.
+    on_progress
+        Told how many points are done, with fractions.
     """
     known = {point.trial: point for point in (load_points(file) if file and file.exists() else ())}
     points = []
@@ -158,4 +160,4 @@ def _run(
         if time.monotonic() - saved_at >= _SAVE_SECONDS:
             save()
             saved_at = time.monotonic()
-        on_progress(sum(run.share for run in runs.values()) / len(runs))
+        on_progress(sum(run.share for run in runs.values()))

@@ -97,35 +97,44 @@ class Cluster:
 
 
 @contextmanager
-def cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
-    """Join ``scheduler``, or else start local workers that listen on loopback alone."""
+def local_cluster(workers: int | None) -> Iterator[str]:
+    """Start worker processes that listen on loopback alone, and yield their scheduler's address."""
     import dask
     import distributed
+
+    # No web pages, and none of the samplers that keep taking the interpreter's lock.
+    settings = {
+        "distributed.scheduler.http.routes": [],
+        "distributed.worker.http.routes": [],
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.system-monitor.gil.enabled": False,
+    }
+    with (
+        dask.config.set(settings),
+        distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+            memory_limit=0,
+        ) as started,
+    ):
+        yield started.scheduler_address
+
+
+@contextmanager
+def cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
+    """Join ``scheduler``, or else start local workers."""
+    import distributed
     from distributed.client import FutureCancelledError
-    from distributed.scheduler import KilledWorker
+    from distributed.comm import CommClosedError
 
     for name in ("distributed", "tornado", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
-        # The profiler samples 100 times a second, and takes the interpreter's lock each time.
-        settings = {
-            "distributed.worker.profile.enabled": False,
-            "distributed.admin.system-monitor.gil.enabled": False,
-            "distributed.scheduler.http.routes": [],
-            "distributed.worker.http.routes": [],
-        }
-        stack.enter_context(dask.config.set(settings))
-        address = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-                memory_limit=0,
-            )
-        )
+        address = scheduler or stack.enter_context(local_cluster(workers))
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -137,7 +146,7 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
         try:
             with client.as_current():
                 yield Cluster(client)
-        except (KilledWorker, FutureCancelledError, distributed.comm.CommClosedError) as error:
+        except (distributed.KilledWorker, FutureCancelledError, CommClosedError) as error:
             raise ViterbiumError(
                 f"lost the scheduler or its workers ({type(error).__name__}); check them and their "
                 "memory, then run the same command to resume"

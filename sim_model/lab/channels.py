@@ -135,5 +135,6 @@ def fading(frames: int, points: int, doppler: float | None, rng: np.random.Gener
     turns = 2j * np.pi * doppler * np.cos(np.pi * (np.arange(_RAYS) + 0.5) / _RAYS)
     rays = gaussian(_RAYS) / math.sqrt(_RAYS)
     at_starts = rays[:, None] * np.exp(np.arange(0, points, _CHUNK)[:, None] * turns)
-    within = np.exp(turns[:, None] * np.arange(min(points, _CHUNK)))
-    return (at_starts.reshape(-1, _RAYS) @ within).reshape(frames, -1)[:, :points]
+    within = np.exp(np.arange(min(points, _CHUNK))[:, None] * turns)
+    # Not a matrix product, whose threads would fight the sweep's workers for the cores.
+    return np.einsum("fcr,tr->fct", at_starts, within).reshape(frames, -1)[:, :points]

@@ -1,14 +1,19 @@
 """A short decode, branch by branch, for a picture of its trellis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import StrEnum
+from itertools import accumulate
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from viterbium.sim_model.arrays import Symbols
+from viterbium.sim_model.algorithm import Termination
+from viterbium.sim_model.arrays import Bits, Symbols
 from viterbium.sim_model.description import Description
 from viterbium.sim_model.errors import InputError
 from viterbium.sim_model.viterbi.parameters import Viterbi
 from viterbium.sim_model.viterbi.trellis import add_compare_select, branch_costs, start_metrics
+
+#: The rows that a picture can hold.
+MOST_STATES = 256
 
 
 class Fate(StrEnum):
@@ -45,10 +50,32 @@ def trace(description: Description, symbols: Symbols) -> list[Branch]:
     """Every branch that the description's decoder tries on one frame of ``(steps, n)``."""
     decoder = description.decoder
     if isinstance(decoder, Viterbi):
+        if description.code.states > MOST_STATES:
+            raise InputError("a full trellis can be drawn up to K=9; choose a shorter code")
         return list(_trace_viterbi(decoder, description, symbols))
     if isinstance(decoder, Traceable):
         return decoder.trace(description, symbols)
     raise InputError(f"--decoder {decoder.name} cannot be traced; use another decoder")
+
+
+def chosen_states(description: Description, bits: Bits, branches: Sequence[Branch]) -> list[int]:
+    """The decoded path's state before the first step, and after each."""
+    code, inputs = description.code, [*bits.tolist(), *[0] * description.tail]
+
+    def walk(start: int) -> list[int]:
+        return list(accumulate(inputs, lambda s, bit: (bit * code.states + s) >> 1, initial=start))
+
+    if description.termination == Termination.TAIL_BITING:
+        return walk(walk(0)[-1])
+    if description.termination != Termination.STREAM:
+        return walk(0)
+    # The bits do not say where a stream began, but the survivors do.
+    sources = {(b.step, b.target): b.source for b in branches if b.fate == Fate.SURVIVED}
+    known = min(code.memory, len(inputs))
+    state = walk(0)[known]
+    for step in reversed(range(known)):
+        state = sources.get((step, state), 2 * state % code.states)
+    return walk(state)
 
 
 def _trace_viterbi(

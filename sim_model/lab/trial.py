@@ -17,7 +17,12 @@ from viterbium.sim_model.lab.channels import Channel
 from viterbium.sim_model.quantiser import quantise, step_for
 
 #: What Eb/N0 charges to the payload, besides the payload's own symbols.
-CHARGES = {"all": "tail and CRC", "crc": "CRC only", "tail": "tail only", "none": "neither"}
+CHARGES = {
+    "all": "tail and CRC",
+    "crc": "CRC only",
+    "tail": "tail only",
+    "none": "neither tail nor CRC",
+}
 UNCODED, UNQUANTISED = "uncoded", "unquantised"
 #: Noise is drawn, and a point may stop, in blocks of about this many bits.
 BLOCK_BITS = 1 << 14

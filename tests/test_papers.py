@@ -1,0 +1,39 @@
+"""The papers page: its rule for agreement, and that it follows from the stored results."""
+
+import pytest
+
+from papers import lab as storage
+from papers.lab import DOCS, Lab, NotStoredError
+from papers.page import page
+from papers.verdicts import agrees, standard_errors
+from viterbium.scripts.lab.sweep import Stop
+from viterbium.sim_model import Code, Description
+from viterbium.sim_model.lab.trial import Trial
+
+
+def test_the_page_is_what_the_stored_results_give():
+    text = page()
+    assert "No results are stored" not in text
+    assert (DOCS / "papers.md").read_text() == text, "run `python -m papers --page`"
+
+
+def test_agreement_is_counted_by_events():
+    assert standard_errors(1.21e-4, 121, 1e-4) == pytest.approx(2.1)
+    assert standard_errors(1.2e-4, 120, 0.8e-4, 80) == pytest.approx(40 / 200**0.5)
+    assert agrees(1.44e-4, 302, 1.86e-4, 75)
+    assert not agrees(1.44e-4, 3020, 1.86e-4, 750)
+
+
+def test_a_lab_runs_only_when_it_may_and_only_what_is_missing(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "RESULTS", tmp_path)
+    trials = [Trial(Description(Code.parse("7,5"), frame=100), 2)]
+    running, reading = Lab("x", runs=True, workers=1), Lab("x", runs=False)
+    with pytest.raises(NotStoredError):
+        reading.sweep(trials, Stop())
+    assert running.sweep(trials, Stop()) == reading.sweep(trials, Stop())
+    with pytest.raises(NotStoredError):
+        reading.sweep(trials, Stop(events=10_000))
+    assert running.measure("pair", lambda: (1, 2)) == running.measure("pair", pytest.fail) == [1, 2]
+    running.forget()
+    with pytest.raises(NotStoredError):
+        reading.measure("pair", pytest.fail)
