@@ -1,6 +1,7 @@
 """The options that choose an engine, and opening it."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import click
 
@@ -24,6 +25,7 @@ class EngineChoice:
     engine: str
     port: str | None = None
     baud: int = DEFAULT_BAUD
+    vcd: Path | None = None
 
     @property
     def knows_its_description(self) -> bool:
@@ -75,16 +77,20 @@ def board_description(choices: Choices, built: Description) -> Description:
     return description
 
 
-def _choose(default: str, engine: str | None, port: str | None, baud: int) -> EngineChoice:
+def _choose(
+    default: str, engine: str | None, port: str | None, baud: int, vcd: Path | None = None
+) -> EngineChoice:
     engine = engine or ("board" if port else default)
     if engine == "board" and not port:
         raise InputError("--engine board needs --port: a serial port, or `sim` for a simulated one")
     if engine != "board" and port:
         raise InputError(f"--port is for --engine board, not {engine}; drop one of them")
-    return EngineChoice(engine, port, baud)
+    if vcd and engine != "rtl":
+        raise InputError(f"--vcd needs --engine rtl, not {engine}; drop one of them")
+    return EngineChoice(engine, port, baud, vcd)
 
 
-def engine_options(default: str = "rtl") -> Decorator:
+def engine_options(default: str = "rtl", *, waveform: bool = False) -> Decorator:
     """Give a command the engine's options, as its argument ``where``."""
     engines = click.Choice(["rtl", "model", "board"])
     options = [
@@ -97,4 +103,8 @@ def engine_options(default: str = "rtl") -> Decorator:
             help=f"The rate that the bitstream was built for. [{DEFAULT_BAUD}]",
         ),
     ]
+    if waveform:
+        options.append(
+            click.Option(["--vcd"], type=Path, metavar="FILE", help="Write the core's waveform.")
+        )
     return grouped("where", options, lambda **values: _choose(default, **values))

@@ -79,7 +79,7 @@ class RtlEngine(Engine):
         super().__init__(description)
         if not all(0 <= share < 1 for share in stalls):
             raise InputError(f"stalls must be from 0 to below 1, not {stalls}")
-        self._library = library = load_simulation(PlainPorts(description), "stream.cc")
+        self._library = library = self._load()
         library.create.restype = ctypes.c_void_p
         self._handle = ctypes.c_void_p(library.create())
         self._destroy = weakref.finalize(self, library.destroy, self._handle)
@@ -93,6 +93,12 @@ class RtlEngine(Engine):
         )
         self.clocks = 0
 
+    def _load(self) -> ctypes.CDLL:
+        return load_simulation(PlainPorts(self.description), "stream.cc")
+
+    def _advance(self, clocks: int) -> None:
+        self._library.run(self._handle, ctypes.byref(self._run), ctypes.c_uint64(clocks))
+
     def _feed(self, symbols: Symbols, last: Flags) -> Decoded:
         if not self._destroy.alive:
             raise InputError("this engine is closed")
@@ -101,7 +107,7 @@ class RtlEngine(Engine):
         # A frame that is cut at max_frame comes out before its `last` has gone in.
         run.frames_left += int(last.sum())
         while run.steps_left or run.frames_left > 0:
-            self._library.run(self._handle, ctypes.byref(run), ctypes.c_uint64(_CLOCKS_A_CALL))
+            self._advance(_CLOCKS_A_CALL)
             parts.append(self._reader.feed(ctypes.string_at(self._output, run.output_bytes)))
             if run.idle_clocks > HUNG_CLOCKS:
                 raise ViterbiumError("the simulated core has hung; please report this input")

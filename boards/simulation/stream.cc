@@ -1,7 +1,13 @@
 // Drives a decoder's two streams. The output is in the form that beats.py reads.
 #include "harness.h"
+#ifdef WAVEFORM
+#include "waveform.h"
+using Base = Recorded;
+#else
+using Base = Clocked;
+#endif
 
-struct Simulation : Clocked {
+struct Simulation : Base {
     uint64_t random = 0x9E3779B97F4A7C15u;
     bool offering = false;
 

@@ -24,13 +24,13 @@ def simulate(folder, *sources):
     [
         "--code 171,133 --frame 100 --crc CRC-16/XMODEM",
         "--code k3 --symbol-format twos-complement --reset-low --no-status",
-        "--code k4 --symbol-format sign-magnitude --soft-bits 3 --frame 24 --termination tail-biting",
+        "--code k4 --symbol-format sign-magnitude --frame 24 --termination tail-biting",
         "--core encoder --code lte --frame 40 --crc CRC-16/GSM",
         "--core crc --crc CRC-32 --word-bits 32",
         "--core crc-append --crc CRC-5/USB --word-bits 1",
         "--core puncturer --code dvb-s --pattern 1/2 --pattern 7/8",
         "--core receiver --code m17 --rate p2 --frame 60",
-        "--code k3 --frame 48 --pattern 1 --pattern 1101 --modulation 16qam --modulation bpsk",
+        "--code k5 --frame 48 --pattern 1 --pattern 1101 --modulation 16qam --modulation bpsk",
         "--core node-sync --code k3",
     ],
 )
@@ -56,9 +56,10 @@ def test_two_cores_work_in_one_design(tmp_path):
     generate(tmp_path, "--code 7,5 --frame 20 --soft-bits 1 --name small_decoder")
     generate(tmp_path, "--code 7,5 --frame 20 --soft-bits 1 --traceback 9 --name other_decoder")
     decoders = "\n".join(
-        f"""{name} {name}_0 (.clk(clk), .rst(rst), .s_axis_tdata(symbols), .s_axis_tuser(2'b00),
-              .s_axis_tvalid(valid && &ready), .s_axis_tlast(last), .s_axis_tready(ready[{index}]),
-              .m_axis_tdata(bits{index}), .m_axis_tvalid(done[{index}]), .m_axis_tready(1'b1));
+        f"""{name} u{index} (.clk(clk), .rst(rst), .s_axis_tdata(symbols), .s_axis_tuser(0),
+              .s_axis_tvalid(valid && &ready), .s_axis_tlast(last),
+              .s_axis_tready(ready[{index}]),
+              .m_axis_tdata(bits{index}), .m_axis_tvalid(done[{index}]), .m_axis_tready(1));
             always @(posedge clk) if (done[{index}]) got{index} <= {{got{index}, bits{index}[0]}};"""
         for index, name in enumerate(("small_decoder", "other_decoder"))
     )

@@ -104,14 +104,16 @@ def test_node_sync_locks_slips_and_starts_again(tmp_path):
     check_core(tmp_path, NodeSync(description), sent, expected)
 
 
-def test_node_sync_tries_every_form(tmp_path):
-    description = Description(Code.parse("7,5"), soft_bits=2)
+def test_node_sync_works_through_the_forms_to_a_negated_first_symbol(tmp_path):
+    description = Description(Code.parse("7,5,3"), soft_bits=2)
     rules, rng = SyncRules.of(description), np.random.default_rng(5)
-    message = rng.integers(0, 2, 31 * rules.steps)
-    pairs = 3 - transmit(description, message, ebn0_db=9, rng=rng)[:, ::-1]
+    message = rng.integers(0, 2, 26 * rules.steps)
+    pairs = (transmit(description, message, ebn0_db=9, rng=rng).reshape(-1, 2) ^ [3, 0]).astype(
+        np.int16
+    )
     bits, locked = node_sync(description, pairs)
-    assert locked[-1] and not locked[28 * rules.steps]
-    assert np.array_equal(bits[-500:], message[-500:])
+    assert locked[-1] and not locked[: 25 * rules.steps].any()
+    assert np.array_equal(bits[-300:], message[-300:])
     expected = framed(
         [{"bit": int(b), "locked": int(f)} for b, f in zip(bits, locked, strict=True)]
     )

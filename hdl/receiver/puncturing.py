@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
@@ -99,7 +99,7 @@ class Depuncturer(wiring.Component):
             position.advance.eq(position.running & steps.ready & (self.i.valid | ~takes)),
             position.finish.eq(position.ends_step & steps.payload.last),
             self.i.ready.eq(position.running & steps.ready & takes),
-            symbol.level.eq(self.i.payload.symbol.level),
+            symbol.level.eq(Mux(takes, self.i.payload.symbol.level, 0)),
             symbol.erased.eq(self.i.payload.symbol.erased | ~takes),
             steps.valid.eq(position.advance & position.ends_step),
             steps.payload.symbols.eq(Cat(earlier, symbol)),

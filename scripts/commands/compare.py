@@ -39,7 +39,7 @@ _STEPS_A_BATCH = 1 << 16
 @description_options()
 @reading_options()
 @stream_options()
-@engine_options()
+@engine_options(waveform=True)
 @click.option("--frames", type=click.IntRange(1), default=20, help="Random frames to send. [20]")
 @click.option("--ebn0", type=float, default=2.0, metavar="DB", help="Their Eb/N0. [2]")
 @click.option("--seed", type=click.IntRange(0), default=1, help="For their bits and noise. [1]")
@@ -65,9 +65,11 @@ def command(
 
     The status is 1 if they differ, and the first difference is named.
     """
-    refuse_same_file(path, against, report)
+    refuse_same_file(path, against, report, where.vcd)
     if against and not path:
         raise InputError("--against needs IN, the symbols that your hardware decoded; name them")
+    if against and (where.port or where.vcd):
+        raise InputError("--against runs no hardware; drop --port and --vcd")
     if against:
         where = EngineChoice("model")
     elif where.engine == "model":

@@ -30,7 +30,7 @@ from viterbium.sim_model import Decoded, InputError, ViterbiumError
 @description_options()
 @reading_options()
 @stream_options()
-@engine_options()
+@engine_options(waveform=True)
 @click.option("-o", "--output", default=STANDARD_STREAM, metavar="FILE", help="[standard output]")
 @click.option("--output-format", type=click.Choice(OUTPUT_FORMATS), help="[by extension, or bits]")
 @click.option("--payload-only", is_flag=True, help="Leave out each frame's CRC.")
@@ -49,7 +49,7 @@ def command(
     report: Path | None,
 ) -> None:
     """Decode the symbols in IN, or in standard input for -."""
-    refuse_same_file(path, output, report)
+    refuse_same_file(path, output, report, where.vcd)
     format = bit_format(output, output_format) or "bits"
     work, found = Totals(), Totals()
     with ExitStack() as stack:

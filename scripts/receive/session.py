@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from viterbium.boards.files import replacing
+from viterbium.boards.simulation.waveform import WaveformEngine
 from viterbium.scripts.describe import Choices
 from viterbium.scripts.engines import EngineChoice, board_description
 from viterbium.scripts.receive.options import Reading, StreamOptions
@@ -43,6 +45,9 @@ class Session(ExitStack):
 
     def open_engine(self, *, needs_hardware: bool = False) -> Engine:
         """Start the engine. That may mean compiling it, so check the input first."""
+        if self._where.vcd:
+            file = self.enter_context(replacing(self._where.vcd))
+            return self.enter_context(WaveformEngine(self.plan.description, file))
         return self._board or self.enter_context(
             self._where.open(self.plan.description, needs_hardware=needs_hardware)
         )

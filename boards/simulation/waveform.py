@@ -1,0 +1,29 @@
+"""The ``rtl`` engine with a waveform."""
+
+import ctypes
+from typing import BinaryIO
+
+from viterbium.boards.simulation.compiler import load_simulation
+from viterbium.boards.simulation.rtl import PlainPorts, RtlEngine
+from viterbium.sim_model import Description
+
+_CLOCKS_A_WRITE = 1 << 10
+
+
+class WaveformEngine(RtlEngine):
+    """Returns what :class:`RtlEngine` does, and writes a VCD to ``file`` as it runs.
+
+    The VCD holds the decoder's ports and every named signal inside it, but no memories.
+    """
+
+    def __init__(self, description: Description, file: BinaryIO) -> None:
+        super().__init__(description)
+        self._file = file
+        self._library.take_waveform.restype = ctypes.c_char_p
+
+    def _load(self) -> ctypes.CDLL:
+        return load_simulation(PlainPorts(self.description), "stream.cc", waveform=True)
+
+    def _advance(self, clocks: int) -> None:
+        super()._advance(min(clocks, _CLOCKS_A_WRITE))
+        self._file.write(self._library.take_waveform(self._handle))

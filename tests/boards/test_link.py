@@ -1,0 +1,203 @@
+"""The host against a simulated board, over a good cable and over bad ones."""
+
+import os
+import threading
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from viterbium.boards import BoardEngine, LinkError, SimulatedPort
+from viterbium.boards.link import host
+from viterbium.boards.link.protocol import FLAG, Packet, PacketReader
+from viterbium.hdl import find_crc
+from viterbium.sim_model import Code, Description, decode, transmit
+
+DESCRIPTION = Description(Code.parse("7,5"), frame=100, crc=find_crc("CRC-8/SMBUS"))
+SYMBOLS = transmit(
+    DESCRIPTION,
+    np.random.default_rng(1).integers(0, 2, (15, 92)),
+    ebn0_db=3,
+    rng=np.random.default_rng(2),
+)
+EXPECTED = decode(DESCRIPTION, SYMBOLS)
+DAMAGES = {
+    "flipped": lambda byte: bytes([byte ^ 0x10]),
+    "dropped": lambda byte: b"",
+    "doubled": lambda byte: bytes([byte, byte]),
+}
+
+
+@pytest.fixture(autouse=True)
+def short_timeouts(monkeypatch):
+    monkeypatch.setattr(host, "_READ_SECONDS", 0.003)
+
+
+class Cable(SimulatedPort):
+    """Does `damage` to the byte at `place`, of those that go in one `direction`."""
+
+    def __init__(self, direction=None, place=0, damage=None):
+        super().__init__(DESCRIPTION)
+        self.fault = direction, place, damage
+        self.carried = {"out": b"", "in": b""}
+
+    def carry(self, way, data):
+        direction, place, damage = self.fault
+        place -= len(self.carried[way])
+        self.carried[way] += data
+        if way == direction and 0 <= place < len(data):
+            return data[:place] + damage(data[place]) + data[place + 1 :]
+        return data
+
+    def write(self, data):
+        return super().write(self.carry("out", data))
+
+    def read(self, size=1):
+        return self.carry("in", super().read(size))
+
+
+def test_the_board_says_what_it_is_and_decodes():
+    with BoardEngine(SimulatedPort(DESCRIPTION)) as engine:
+        assert engine.description == DESCRIPTION
+        for _ in range(8):  # far enough for the sequence numbers and the buffer to wrap
+            assert engine.decode(SYMBOLS) == EXPECTED
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.parametrize("direction", ["out", "in"])
+def test_a_damaged_byte_gives_the_right_output_or_an_error(direction, damage):
+    cable = Cable()
+    BoardEngine(cable).decode(SYMBOLS)
+    traffic = cable.carried[direction]
+    flags = [place for place, byte in enumerate(traffic) if byte == FLAG]
+    places = [2, 40, flags[3], flags[3] + 1, len(traffic) // 2, len(traffic) - 2, len(traffic) - 1]
+    outcomes = set()
+    for place in places:
+        try:
+            engine = BoardEngine(Cable(direction, place, DAMAGES[damage]))
+            outcomes.add(engine.decode(SYMBOLS) == EXPECTED)
+        except LinkError:
+            outcomes.add("error")
+    assert outcomes == {True, "error"}
+
+
+def test_a_lost_packet_is_noticed():
+    port = SimulatedPort(DESCRIPTION)
+    engine, write = BoardEngine(port), port.write
+    port.write = lambda data: data[0] == 2 or write(data)
+    with pytest.raises(LinkError, match="did not reach the board"):
+        engine.decode(SYMBOLS)
+
+
+def test_a_board_that_is_reset_in_mid_run_says_so():
+    port = SimulatedPort(DESCRIPTION)
+    engine = BoardEngine(port)
+    engine.feed(SYMBOLS[0, :50])
+    port.reset_board()
+    with pytest.raises(LinkError, match="reset in mid-run"):
+        engine.decode(SYMBOLS)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_new_host_starts_afresh_whatever_came_before(seed):
+    port, rng = SimulatedPort(DESCRIPTION), np.random.default_rng(seed)
+    BoardEngine(port).feed(SYMBOLS[0, :50])
+    port.write(Packet(1, rng.bytes(250)).encode() + rng.bytes(3000 if seed % 2 else 7))
+    port.read(5)
+    assert BoardEngine(port).decode(SYMBOLS) == EXPECTED
+
+
+def test_a_host_that_ignores_the_flow_control_is_told():
+    port = SimulatedPort(DESCRIPTION)
+    engine = BoardEngine(port)
+    port.write(Packet(0, bytes(3000)).encode())
+    with pytest.raises(LinkError, match="overran"):
+        engine.decode(SYMBOLS)
+
+
+@pytest.mark.parametrize("baud", [500_000, 1_300_000])
+def test_a_wrong_baud_rate(baud):
+    with pytest.raises(LinkError, match=f"--baud \\({baud}\\)"):
+        BoardEngine(SimulatedPort(DESCRIPTION, baud=baud))
+
+
+@settings(derandomize=True, database=None)
+@given(header=st.integers(0, 255), body=st.binary(max_size=40), noise=st.binary(max_size=40))
+def test_a_packet_is_read_whole_after_any_noise(header, body, noise):
+    packet, reader = Packet(header, body + b"\x7d\x7e"), PacketReader()
+    wire = noise + bytes([FLAG]) + packet.encode()
+    assert [found for byte in wire for found in reader.feed(bytes([byte]))][-1] == packet
+
+
+@contextmanager
+def serial_device(answer):
+    """A pseudo-terminal, which pyserial opens as it would a USB bridge."""
+    import select
+    import tty
+
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    os.set_blocking(ours, False)
+    stop = threading.Event()
+
+    def serve():
+        while not stop.is_set():
+            waiting = select.select([ours], [], [], 0.001)[0]
+            if reply := answer(os.read(ours, 4096) if waiting else b""):
+                try:
+                    os.write(ours, reply)
+                except BlockingIOError:
+                    pass
+
+    (thread := threading.Thread(target=serve)).start()
+    try:
+        yield os.ttyname(theirs)
+    finally:
+        stop.set()
+        thread.join()
+        os.close(ours)
+        os.close(theirs)
+
+
+def test_a_user_gives_only_the_port(viterbium, monkeypatch):
+    monkeypatch.setattr(host, "_READ_SECONDS", 1)
+    board = SimulatedPort(DESCRIPTION)
+    board.timeout = 0.001
+
+    def answer(data):
+        board.write(data)
+        return board.read(4096)
+
+    (2 * SYMBOLS - 15).astype("i1").tofile("in.s8")
+    with serial_device(answer) as port:
+        lines = viterbium(f"decode in.s8 --step 2 --port {port}").lines
+        assert lines == ["".join(map(str, frame)) for frame in EXPECTED.frames]
+        assert "board equals" in viterbium(f"compare --port {port} --code k3 --frame 30").lines[0]
+        for option, built in (("--code 5,7", "--code 7,5"), ("--soft-bits 3", "--soft-bits 4")):
+            result = viterbium(f"decode in.s8 --port {port} {option}")
+            assert result.status == 2 and f"was built with {built}" in result.err
+
+
+@pytest.mark.parametrize(
+    ("talk", "words"), [(b"", "does not answer"), (b"$GPGGA,~12,~\r\n", "not as a Viterbium")]
+)
+def test_no_board_on_the_port(viterbium, talk, words):
+    Path("out.bits").write_text("precious")
+    Path("in.s8").write_bytes(b"\1" * 10)
+    with serial_device(lambda data: talk) as port:
+        result = viterbium(f"decode in.s8 --port {port} -o out.bits")
+    assert result.status == 1 and words in result.err and result.err.count("\n") == 1
+    assert Path("out.bits").read_text() == "precious"
+    assert "cannot open no-such-port" in viterbium("compare --port no-such-port").err
+
+
+def test_an_over_long_frame_is_flagged_and_the_next_decodes():
+    description = replace(DESCRIPTION, termination="tail-biting", frame=None, max_frame=16)
+    with BoardEngine(SimulatedPort(description)) as engine:
+        early = engine.feed(np.zeros((900, 2), int))
+        rest = engine.feed(np.zeros((17, 2), int), np.isin(np.arange(17), [0, 16]))
+    assert [*early.status["bad_length"], *rest.status["bad_length"]] == [1, 0]

@@ -1,0 +1,101 @@
+"""Compiled simulation takes the volume that cocotb cannot."""
+
+import numpy as np
+import pytest
+
+from viterbium.boards import RtlEngine
+from viterbium.hdl import find_crc
+from viterbium.sim_model import (
+    ERASED,
+    Code,
+    Decoded,
+    Description,
+    ModelEngine,
+    Viterbi,
+    awgn,
+    encode,
+    quantise,
+    transmit,
+)
+from viterbium.sim_model.encoder import convolve
+
+K7 = Code.parse("171,133")
+MILLION = 1_000_000
+
+
+def stream_through_both(description, pieces):
+    rtl, model, ours, theirs = RtlEngine(description), ModelEngine(description), [], []
+    for symbols, last in pieces:
+        ours.append(rtl.feed(symbols, last))
+        theirs.append(model.feed(symbols, last))
+    assert Decoded.join(ours) == Decoded.join(theirs)
+    return Decoded.join(ours)
+
+
+def coded_millions(message):
+    history = np.zeros(K7.memory, np.uint8)
+    for bits in message.reshape(-1, MILLION):
+        yield convolve(K7, bits, history)
+        history = bits[-K7.memory :]
+
+
+def test_twenty_million_noisy_bits():
+    rng = np.random.default_rng(1)
+    message = rng.integers(0, 2, 20 * MILLION, np.uint8)
+    pieces = (
+        (quantise(awgn(coded, ebn0_db=2, rate=0.5, rng=rng), 4, step=0.22), index == 19)
+        for index, coded in enumerate(coded_millions(message))
+    )
+    decoded = stream_through_both(Description(K7), pieces)
+    assert 0.004 < np.mean(decoded.bits != message) < 0.009
+
+
+def test_twenty_million_bits_at_full_scale_and_then_only_ties():
+    message = np.random.default_rng(2).integers(0, 2, 20 * MILLION, np.uint8)
+
+    def pieces():
+        yield from ((15 * coded, False) for coded in coded_millions(message))
+        yield np.full((50_000, 2), ERASED), True
+
+    decoded = stream_through_both(Description(K7), pieces())
+    assert np.array_equal(decoded.bits[: len(message)], message)
+    assert decoded.status["corrected"].tolist() == [0]
+
+
+@pytest.mark.parametrize(
+    "description",
+    [
+        Description(K7, termination="zero-tail", crc=find_crc("CRC-3/GSM"), soft_bits=8),
+        Description(K7, termination="truncated", soft_bits=3, decoder=Viterbi(best_state=True)),
+        Description(Code.parse("133,171,165"), termination="tail-biting", max_frame=128),
+        Description(Code.parse("561,-753"), soft_bits=1),
+    ],
+    ids=lambda description: str(description.termination),
+)
+def test_frames_of_any_length_under_any_stalls(description):
+    """Sure symbols that fit no codeword spread the metrics as far as they go."""
+    rng, top = np.random.default_rng(3), (1 << description.soft_bits) - 1
+    symbols = rng.choice(
+        [0, top, ERASED, top // 2], (60_000, description.code.n), p=[0.46, 0.46, 0.04, 0.04]
+    )
+    symbols[:9000] = top * encode(Description(description.code), rng.integers(0, 2, 9000))
+    last = rng.random(60_000) < np.repeat([0.001, 0.004, 0.02, 0.4], [20_000, 25_000, 14_000, 1000])
+    last[-1] = True
+    expected = ModelEngine(description).feed(symbols, last)
+    for stalls in ((0, 0), (0.5, 0), (0, 0.7), (0.3, 0.3)):
+        assert RtlEngine(description, stalls=stalls).feed(symbols, last) == expected
+
+
+@pytest.mark.parametrize(
+    ("termination", "shape", "least"),
+    [
+        ("stream", (100_000,), 0.995),
+        ("zero-tail", (200, 500), 0.95),
+        ("truncated", (200, 500), 0.95),
+    ],
+)
+def test_bits_a_clock(termination, shape, least):
+    description = Description(K7, termination=termination, soft_bits=3, status=False)
+    rng, engine = np.random.default_rng(4), RtlEngine(description)
+    decoded = engine.decode(transmit(description, rng.integers(0, 2, shape), ebn0_db=4, rng=rng))
+    assert len(decoded.bits) / engine.clocks >= least

@@ -1,0 +1,85 @@
+"""`compare` passes what is equal, and names the first difference in what is not."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from viterbium.boards import RtlEngine
+from viterbium.boards.simulation import compiler
+
+
+@pytest.fixture
+def symbols(viterbium):
+    Path("in.packed").write_bytes(np.random.default_rng(1).bytes(25))
+    viterbium("encode in.packed --frame 20 --ebn0 2 -o in.s8")
+    return "in.s8 --frame 20"
+
+
+def test_random_frames(viterbium):
+    result = viterbium("compare --report report.json")
+    assert result.lines == ["rtl equals the model: 20,000 bits in 20 frames, status included"]
+    assert json.loads(Path("report.json").read_text())["clocks"] > 20_000
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (
+            lambda decoded: decoded.bits.__setitem__(47, 1 ^ decoded.bits[47]),
+            "bit 47 (bit 7 of frame 2)",
+        ),
+        (
+            lambda decoded: decoded.status["corrected"].__setitem__(3, 99),
+            "frame 3) has corrected 99",
+        ),
+        (
+            lambda decoded: decoded.ends.__setitem__(0, 19),
+            "bit 18 (bit 18 of frame 0) ends a frame",
+        ),
+    ],
+)
+def test_a_faulty_engine_is_caught(viterbium, monkeypatch, symbols, damage, words):
+    feed = RtlEngine.feed
+
+    def faulty(self, *arguments):
+        decoded = feed(self, *arguments)
+        damage(decoded)
+        return decoded
+
+    monkeypatch.setattr(RtlEngine, "feed", faulty)
+    result = viterbium(f"compare {symbols}")
+    assert result.status == 1 and words in result.out.decode()
+
+
+@pytest.mark.parametrize("name", ["out.bits", "out.hex", "out.packed"])
+def test_against_a_users_own_output(viterbium, symbols, name):
+    viterbium(f"decode {symbols} --engine model -o {name}")
+    right = Path(name).read_bytes()
+    assert "equals" in viterbium(f"compare {symbols} --against {name}").lines[0]
+    flipped = (b"1" if right[:1] == b"0" else b"0") + right[1:]
+    for wrong, words in (
+        (flipped, "of frame 0) is"),
+        (right[:9], "ends early"),
+        (right * 2, "goes on"),
+    ):
+        Path(name).write_bytes(wrong)
+        result = viterbium(f"compare {symbols} --against {name}")
+        assert result.status == 1 and words in result.out.decode()
+
+
+def test_without_a_compiler_both_commands_fall_back_and_say_so(viterbium, monkeypatch, symbols):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    monkeypatch.setenv("VITERBIUM_CACHE", "cache")
+    monkeypatch.setattr(compiler, "find_spec", lambda name: None)
+    result = viterbium(f"decode {symbols}")
+    assert len(result.lines) == 10 and "C++ compiler" in result.err and "on model" in result.err
+    result = viterbium("compare --code k3 --frame 30 --frames 3")
+    assert "equals" in result.lines[0] and "Amaranth's slow simulator" in result.err
+
+
+@pytest.mark.parametrize("command", ["decode in.s8", "compare --frames 1"])
+def test_a_waveform_on_request(viterbium, symbols, command):
+    assert viterbium(f"{command} --code k3 --termination zero-tail --vcd w.vcd").status == 0
+    assert "$enddefinitions" in Path("w.vcd").read_text()

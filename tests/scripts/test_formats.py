@@ -1,0 +1,167 @@
+"""Every format, and text as people save it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from viterbium.scripts.formats import text as text_format
+from viterbium.scripts.formats.names import SYMBOL_FORMATS
+from viterbium.sim_model import Code, Description, encode
+
+MESSAGE = np.random.default_rng(1).integers(0, 2, 58)
+LINE = "".join(map(str, MESSAGE))
+CODED = encode(Description(Code.parse("171,133"), frame=58), MESSAGE).ravel()
+VALUES = np.round((2.0 * CODED - 1) * np.random.default_rng(2).uniform(0.1, 2, 128), 2)
+DECODE = "--frame 58 --engine model"
+
+
+def table(values, between=",", columns=2, end="\n"):
+    rows = np.reshape(values, (-1, columns))
+    return "".join(between.join(map(str, row)) + end for row in rows)
+
+
+@pytest.mark.parametrize("format", SYMBOL_FORMATS)
+@pytest.mark.parametrize("framing", ["--frame 20", "--rate 3/4 --code dvb-s"])
+def test_what_encode_writes_decodes(viterbium, format, framing):
+    message = bytes(range(65, 110))
+    Path("in.packed").write_bytes(message)
+    name = f"symbols.{format}" + "-meta" * (format == "sigmf")
+    assert viterbium(f"encode in.packed {framing} -o {name}").status == 0
+    result = viterbium(f"decode {name} {framing} --engine model --output-format packed")
+    assert result.out == message and "warning" not in result.err
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam"])
+@pytest.mark.parametrize("framing", ["--frame 148 --code 802.16", ""])
+def test_points_decode_at_any_scale(viterbium, modulation, framing):
+    message = np.random.default_rng(3).bytes(37 * 9)
+    Path("in.packed").write_bytes(message)
+    options = f"--modulation {modulation} {framing}"
+    viterbium(f"encode in.packed {options} --ebn0 11 -o points.cf32")
+    (np.fromfile("points.cf32", "<f4") * 700).tofile("points.cf32")
+    for size in ("", "--amplitude 700"):
+        command = f"decode points.cf32 {options} {size} --engine model --output-format packed"
+        assert viterbium(command).out == message
+
+
+SAVED = {
+    "one column": table(VALUES, columns=1),
+    "one row": table(VALUES, " ", 128, ""),
+    "one row of commas": table(VALUES, ",", 128, ""),
+    "tabs and CRLF": table(VALUES, "\t", end="\r\n"),
+    "old Mac": table(VALUES, end="\r"),
+    "byte-order mark and header": "\ufeffI,Q\n" + table(VALUES),
+    "title, comments and blanks": "Pass 7 on 2024-05-01\n\n# soft\n"
+    + table(VALUES, end=" # x\n\n"),
+    "decimal commas": table(VALUES, ";").replace(".", ","),
+    "decimal commas in one column": table(VALUES, columns=1).replace(".", ","),
+    "quoted decimal commas": '"'
+    + table(VALUES, '"|"', end='"\n"').replace(".", ",").replace("|", ",")[:-1],
+    "integers": table((VALUES * 100).astype(int)),
+    "a list": str(VALUES.tolist()),
+    "exponents and minus signs": table([f"{v:+.3E}" for v in VALUES], ", ").replace("-", "\u2212"),
+    "trailing separators": table(VALUES, ";", end=";;\n") + ";;;\n",
+    "bits apart": "bit\n" + table(CODED),
+    "bits as floats": table([f"{bit:.18e}" for bit in CODED], columns=1),
+    "bits together": table(CODED, "", 16, "\r\n"),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_text_as_people_save_it(viterbium, monkeypatch, form, encoding):
+    Path("in.csv").write_bytes(SAVED[form].encode(encoding))
+    assert viterbium(f"decode in.csv {DECODE}").lines == [LINE]
+    monkeypatch.setattr(text_format, "_PIECE_BYTES", 37)
+    monkeypatch.setattr(text_format, "_SAMPLE_CHARACTERS", 300)
+    result = viterbium(f"decode in.csv {DECODE}")
+    assert result.lines == [LINE] and "warning" not in result.err
+    if form.startswith("bits"):
+        assert viterbium(f"decode in.csv {DECODE} --format bits").lines == [LINE]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("in.csv", "12,34\n56,78\n", "could be one number or two"),
+        ("in.csv", "".join(f"{n},{v}\n" for n, v in enumerate(VALUES)), "numbers its rows"),
+        ("in.csv", "x\n0.5,-1\n0.5,,1\n", "line 3: a value is missing"),
+        ("in.csv", "0.5\n-1\nNaN\n", "line 3: 'NaN'"),
+        ("in.csv", "0.5\n-1e999\n", "line 2: '-1e999'"),
+        ("in.csv", "0.5x\n-1\n", "line 1: '0.5x'"),
+        ("in.csv", "0.5\n-1\nend\n", "line 3: 'end'"),
+        ("in.csv", "only a header\n", "holds no symbols"),
+        ("in.bits", "0101\n0121\n", "line 2: '2' is not a bit"),
+        ("in.bits", "01\0\1", "is not text"),
+        ("in.unpacked", "\1\0\5", "value 2 is 5"),
+        ("in.npy", "0101", "not a .npy file"),
+        ("in.sigmf-meta", "{", "SigMF"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_is_named(viterbium, name, text, words):
+    Path(name).write_text(text)
+    result = viterbium(f"decode {name} {DECODE}")
+    assert result.status == 2 and words in result.err and not result.out
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        VALUES.astype(">f8"),
+        VALUES.reshape(-1, 2),
+        VALUES.astype("f4").view("c8"),
+        (VALUES * 50).astype("i2"),
+        (VALUES * 50 + 128).astype("u1"),
+        CODED.astype(bool),
+        CODED.astype(int),
+    ],
+    ids=lambda array: f"{array.dtype}{array.shape}",
+)
+def test_numpy_arrays(viterbium, array):
+    np.save("in.npy", array)
+    assert viterbium(f"decode in.npy {DECODE}").lines == [LINE]
+
+
+@pytest.mark.parametrize(
+    ("datatype", "dtype"), [("ci16_be", ">i2"), ("rf32_le", "<f4"), ("ci8", "i1")]
+)
+def test_sigmf_recordings(viterbium, datatype, dtype):
+    (VALUES * 60).astype(dtype).tofile("in.sigmf-data")
+    recording = sigmf.SigMFFile(data_file="in.sigmf-data", global_info={"core:datatype": datatype})
+    recording.tofile("in.sigmf-meta")
+    recording.archive("whole.sigmf")
+    for name in ("in.sigmf-meta", "in.sigmf-data", "whole.sigmf"):
+        assert viterbium(f"decode {name} {DECODE}").lines == [LINE]
+
+
+def test_invert_skip_and_erasure_value(viterbium):
+    symbols = np.where(CODED, 0, 255).astype("u1")
+    symbols[::3] = 127
+    np.concatenate([[9, 9, 9], symbols]).astype("u1").tofile("in.u8")
+    options = "--invert --skip 3 --erasure-value 127 --soft-bits 1 --report report.json"
+    assert viterbium(f"decode in.u8 {DECODE} {options}").lines == [LINE]
+    assert json.loads(Path("report.json").read_text())["frames"][0]["corrected"] == 0
+
+
+@settings(
+    derandomize=True,
+    max_examples=150,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(
+    format=st.sampled_from(SYMBOL_FORMATS),
+    data=st.binary(max_size=60)
+    | st.text('01-9.,; \n\r#e"n\u0663_', max_size=60).map(str.encode)
+    | st.binary(max_size=20).map(lambda rest: b"\x93NUMPY\x01\x00\x10\x00{'descr':" + rest),
+)
+def test_any_bytes_decode_or_are_refused(viterbium, format, data):
+    Path("in").write_bytes(data)
+    result = viterbium(f"decode in --format {format} --code k3 --engine model")
+    assert result.status == 0 or (result.status == 2 and result.err.count("error: ") == 1)
