@@ -18,7 +18,7 @@ PAGE = "error-rates.md"
 _CODE, _FRAME = Code.parse("171,133"), 1000
 _TRIALS = [Trial(Description(_CODE, frame=_FRAME), ebn0) for ebn0 in (2, 2.5, 3, 3.5)]
 #: For each point. komm is quickest with many frames a call.
-_FRAMES_WITH_KOMM, _FRAMES_ON_WORKERS = 800, 8000
+_FRAMES_WITH_KOMM, _FRAMES_ON_WORKERS = 500, 10_000
 _ROUNDS = 3
 
 
@@ -59,7 +59,7 @@ def measure() -> Table:
     table.require("our bit errors over komm's", ours / theirs, least=0.8, most=1.4)
 
     with local_cluster(2) as address:
-        _with_viterbium(_FRAMES_WITH_KOMM // 4, address)  # the workers import the package
+        _with_viterbium(_FRAMES_WITH_KOMM, address)  # the workers import the package
         ratio, two, one = _race(
             lambda: _with_viterbium(_FRAMES_ON_WORKERS, address),
             lambda: _with_viterbium(_FRAMES_ON_WORKERS),

@@ -7,9 +7,10 @@ rule. Workers only decide how soon that happens: blocks that they ran beyond it 
 import math
 import os
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from viterbium.scripts.lab.points import Point, curves
@@ -21,7 +22,7 @@ from viterbium.sim_model.lab.trial import BLOCK_BITS, Trial
 
 _SAVE_SECONDS = 1.0
 _JOB_SECONDS = 1.5
-_JOB_BITS = 128 * BLOCK_BITS
+_JOB_BITS = 64 * BLOCK_BITS
 #: Fewer frames say too little about how their errors spread.
 _FEWEST_FRAMES = 16
 
@@ -46,12 +47,27 @@ class Stop:
         return min((math.ceil(most / each) for most, each in budgets if most), default=math.inf)
 
 
+class _Pace:
+    """How many blocks make a job for one curve's decoder."""
+
+    def __init__(self) -> None:
+        self.blocks = 2
+
+    def learn(self, done: Done) -> None:
+        size = len(done.counts)
+        fitting = min(size * _JOB_SECONDS / max(done.seconds, 1e-6), 16 * size)
+        # A model takes much the same time for few frames as for many, so jobs lean to large.
+        if done.seconds < 2 * _JOB_SECONDS:
+            fitting = max(fitting, 1.5 * size + 1, self.blocks)
+        self.blocks = max(1, min(int(fitting), _JOB_BITS // done.job.trial.block_bits))
+
+
 class _Progress:
     """One point's jobs: which to start next, and those that came back out of order."""
 
-    def __init__(self, point: Point, stop: Stop) -> None:
-        self.point, self._stop = point, stop
-        self._issued, self._job_blocks = point.counts.blocks, 2
+    def __init__(self, point: Point, stop: Stop, pace: _Pace) -> None:
+        self.point, self._stop, self._pace = point, stop, pace
+        self._issued = point.counts.blocks
         self._early: dict[int, Counts] = {}
 
     @property
@@ -65,7 +81,7 @@ class _Progress:
         if stop.events:
             by_events = counts.blocks * (stop.events + 1) / (counts.events + 1)
             wanted = min(wanted, max(by_events, _FEWEST_FRAMES / trial.block_frames) + 1)
-        end = int(min(wanted, self._issued + self._job_blocks))
+        end = int(min(wanted, self._issued + self._pace.blocks))
         if end <= self._issued:
             return None
         job, self._issued = Job(trial, range(self._issued, end)), end
@@ -73,14 +89,10 @@ class _Progress:
 
     def take(self, done: Done) -> None:
         self._early.update(zip(done.job.indices, done.counts, strict=True))
-        counts, size = self.point.counts, len(done.counts)
+        counts = self.point.counts
         while self.share < 1 and counts.blocks in self._early:
             counts.add(self._early.pop(counts.blocks))
-        # A model takes much the same time for few frames as for many, so jobs lean to large.
-        fitting = min(size * _JOB_SECONDS / max(done.seconds, 1e-6), 8 * size)
-        if done.seconds < 2 * _JOB_SECONDS:
-            fitting = max(fitting, 1.5 * size + 1, self._job_blocks)
-        self._job_blocks = max(1, min(int(fitting), _JOB_BITS // self.point.trial.block_bits))
+        self._pace.learn(done)
 
 
 def sweep(
@@ -114,7 +126,8 @@ def sweep(
     for trial in trials:
         points.append(known.setdefault(trial, Point(trial)))
         points[-1].trial = trial  # for its label
-    runs = {point.trial: _Progress(point, stop) for point in points}
+    paces: dict[Trial, _Pace] = defaultdict(_Pace)
+    runs = {p.trial: _Progress(p, stop, paces[replace(p.trial, ebn0_db=0)]) for p in points}
 
     def save() -> None:
         if file and any(point.counts.blocks for point in points):

@@ -1,13 +1,16 @@
 """Where a sweep's jobs run: in this process, on the local cores, or on a Dask cluster."""
 
 import logging
+import signal
+import textwrap
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple, Protocol
 
 from viterbium.scripts.lab.blocks import count_blocks
-from viterbium.sim_model import Engine, ViterbiumError
+from viterbium.sim_model import Engine, InputError, ViterbiumError
 from viterbium.sim_model.lab.counts import Counts
 from viterbium.sim_model.lab.trial import Trial
 
@@ -66,6 +69,20 @@ class ThisProcess:
         return [work(self._jobs.pop(), self._engine)]
 
 
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    try:
+        yield
+    except (ViterbiumError, MemoryError):
+        raise
+    except Exception as error:  # Dask has many kinds, and passes on the workers' own
+        reason = f"{type(error).__name__}: {textwrap.shorten(str(error), 100)}"
+        raise ViterbiumError(
+            f"the cluster failed ({reason}); check that it runs, with this Viterbium on each "
+            "machine, then resume with the same command"
+        ) from error
+
+
 class Cluster:
     """A Dask client's workers. Dask runs a lost worker's jobs again on another."""
 
@@ -74,6 +91,7 @@ class Cluster:
         self._futures: set[Any] = set()
         self._threads, self._counted_at = -1, -float("inf")
 
+    @_cluster_errors()
     def has_room(self) -> bool:
         if time.monotonic() - self._counted_at > 2:  # workers may come and go
             threads = sum(self._client.nthreads().values())
@@ -82,9 +100,11 @@ class Cluster:
             self._threads, self._counted_at = threads, time.monotonic()
         return len(self._futures) < 2 * max(1, self._threads)
 
+    @_cluster_errors()
     def submit(self, job: Job) -> None:
         self._futures.add(self._client.submit(work, job, pure=False))
 
+    @_cluster_errors()
     def collect(self) -> list[Done]:
         import distributed
 
@@ -108,46 +128,60 @@ def local_cluster(workers: int | None) -> Iterator[str]:
         "distributed.worker.http.routes": [],
         "distributed.worker.profile.enabled": False,
         "distributed.admin.system-monitor.gil.enabled": False,
+        "distributed.admin.system-monitor.interval": "10s",
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.scheduler.active-memory-manager.start": False,
+        # Dask's default hands each freed array back to the system, which costs half the speed.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 28,
+        "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
     }
-    with (
-        dask.config.set(settings),
-        distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-            memory_limit=0,
-        ) as started,
-    ):
-        yield started.scheduler_address
+    with dask.config.set(settings):
+        with _deaf_to_ctrl_c():
+            started = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+                memory_limit=0,
+            )
+        with started:
+            yield started.scheduler_address
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes that start in this block ignore Ctrl-C, and leave it to this one to end them."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            stack.callback(signal.signal, signal.SIGINT, before)
+        yield
 
 
 @contextmanager
 def cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
     """Join ``scheduler``, or else start local workers."""
     import distributed
-    from distributed.client import FutureCancelledError
-    from distributed.comm import CommClosedError
+    from distributed.comm import get_address_host_port
 
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    # Their logs are tracebacks of failures that Dask either mends or raises.
+    for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
     with ExitStack() as stack:
         address = scheduler or stack.enter_context(local_cluster(workers))
         try:
+            get_address_host_port(address)
+        except (NotImplementedError, ValueError):
+            raise InputError(f"--scheduler takes tcp://HOST:PORT, not {address}") from None
+        try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
+        except (OSError, TypeError, ValueError) as error:
             raise ViterbiumError(
                 f"cannot reach a scheduler at {address} ({error}); start `dask scheduler`, and "
                 "give the address that it prints"
             ) from None
         stack.callback(client.close)
-        try:
-            with client.as_current():
-                yield Cluster(client)
-        except (distributed.KilledWorker, FutureCancelledError, CommClosedError) as error:
-            raise ViterbiumError(
-                f"lost the scheduler or its workers ({type(error).__name__}); check them and their "
-                "memory, then run the same command to resume"
-            ) from None
+        with client.as_current():
+            yield Cluster(client)

@@ -39,6 +39,8 @@ def local_run(tmp_path_factory):
 def start():
     """Starts `python -m ...`, and kills what is left of it afterwards."""
     started = []
+    # A shell's background job ignores Ctrl-C, and its children would too.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def start(*arguments, **options):
         command = [sys.executable, "-m", *map(str, arguments)]
@@ -48,6 +50,7 @@ def start():
         return started[-1]
 
     yield start
+    signal.signal(signal.SIGINT, before)
     for process in started:
         process.kill()
         process.communicate()
@@ -113,6 +116,18 @@ def test_local_workers_give_the_same_counts(local_run, start, tmp_path):
     messages = process.communicate(timeout=300)[1].decode()
     assert (process.returncode, file.read_text()) == (0, local_run)
     assert all(line.startswith("Sweeping") for line in messages.splitlines())
+
+
+def test_ctrl_c_ends_local_workers_quietly(start, tmp_path):
+    file = tmp_path / "endless.json"
+    endless = [*SWEEP, "--events", 0, "--max-bits", 1e15, "--workers", 2, "-o", file]
+    process = start("viterbium.scripts", *endless, stderr=subprocess.PIPE, process_group=0)
+    wait_until(file.exists)
+    os.killpg(process.pid, signal.SIGINT)
+    messages = process.communicate(timeout=120)[1].decode().splitlines()
+    assert [line for line in messages if line and not line.startswith("Sweeping")] == [
+        "interrupted"
+    ]
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_counts(local_run, start, tmp_path):
