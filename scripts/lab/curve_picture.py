@@ -44,7 +44,10 @@ def draw_curves(
     ]
     top.set_yscale("log")
     handles = [draw_rates(top, *each, rate) for each in zip(grouped, styles, strict=True)]
-    floor, ceiling = top.get_ylim()
+    # One error's lower limit lies decades down, so its bar may run off the picture.
+    estimates = [getattr(point, rate) for point in points]
+    floor = min(max(low, (value or high) / 10) for value, low, high in estimates) / 1.5
+    ceiling = 1.5 * max(high for _, _, high in estimates)
     ebn0s = [point.trial.ebn0_db for point in points]
     span = np.linspace(min(ebn0s) - 0.2, max(ebn0s) + 0.2, 200)
     lines: dict[str, Any] = {}
@@ -53,7 +56,7 @@ def draw_curves(
         ceiling = max(ceiling, *(1.5 * line.get_ydata()[0] for line in lines.values()))
     if bound:
         lines |= _draw_bounds(top, grouped, styles, span, rate)
-    if any(not getattr(point, rate).value for point in points):
+    if not all(value for value, _, _ in estimates):
         (lines["no errors: upper bound"],) = top.plot([], [], "v", color="grey", fillstyle="none")
     top.set(ylim=(floor, min(ceiling, 1.2)), xlim=span[[0, -1]])
     top.set_ylabel("Bit error rate" if rate == "ber" else "Frame error rate")
@@ -78,8 +81,7 @@ def draw_rates(
     value, low, high = np.array([getattr(point, rate) for point in curve]).T
     seen = value > 0
     axes.plot(x[~seen], high[~seen], "v", color=style["color"], fillstyle="none")
-    # One error's lower limit lies decades down, and would squeeze the rest of the picture.
-    bars = (value - np.maximum(low, value / 50))[seen], (high - value)[seen]
+    bars = (value - low)[seen], (high - value)[seen]
     return axes.errorbar(x[seen], value[seen], np.abs(bars), capsize=2, elinewidth=0.8, **style)
 
 

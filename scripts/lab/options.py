@@ -175,4 +175,5 @@ def _label(settings: Settings, varied: Mapping[str, Sequence[Any]], label: str |
     if not label:
         label = decoder if decoder == UNCODED else f"{settings.get('code', DEFAULT_CODE)} {decoder}"
         shown = [name for name in shown if name not in ("code", "decoder")]
+        shown += [name for name in ("rate", "puncture") if name in settings and name not in shown]
     return ", ".join([label, *(spell(name, settings[name]) for name in shown)])

@@ -26,7 +26,7 @@ CHARGES = {
 UNCODED, UNQUANTISED = "uncoded", "unquantised"
 #: Noise is drawn, and a point may stop, in blocks of about this many bits.
 BLOCK_BITS = 1 << 14
-_STREAM_STEPS = 4096
+_STREAM_STEPS, _UNCODED_FRAME = 4096, 256
 
 
 class Block(NamedTuple):
@@ -85,6 +85,8 @@ class Trial:
         for name, step in (("--step", self.step), ("--step-sigmas", self.step_sigmas)):
             if step is not None and not 0 < step < math.inf:
                 raise InputError(f"{name} must be a number above 0, not {step}")
+        if self.is_coded and not self.is_stream and self.description.frame is None:
+            raise InputError("a sweep of frames needs their length; give --frame")
         if self.is_stream and self.description.crc:
             raise InputError("a sweep checks a CRC only on frames; give --frame and a termination")
         if self.stand_in == UNQUANTISED and self.description.decoder.name != "viterbi":
@@ -107,7 +109,7 @@ class Trial:
         """The bits of a frame whose errors count."""
         memory, frame = self.description.code.memory, self.description.frame
         if not self.is_stream:
-            return slice(0, frame or 256)
+            return slice(0, frame or _UNCODED_FRAME)
         return slice(16 * memory, 16 * memory + (frame or _STREAM_STEPS - 48 * memory))
 
     @property

@@ -109,6 +109,7 @@ def test_a_file_keeps_other_sweeps_and_restarts_on_request():
         (f"{MODEL} --ebn0 3 --max-bits 0", "from 1 up"),
         (f"{MODEL} --ebn0 3 --csv missing/a.csv", "folder that exists"),
         ("ber --ebn0 3 --engine model --scheduler foo://", "tcp://HOST:PORT"),
+        ("ber --ebn0 3 --engine model --max-frame 50", "give --frame"),
         ("ber --ebn0 3 --engine model --target-fer 0.1", "give --frame"),
         (f"plot {SAMPLE} -o a.gif", ".png"),
         (f"plot {SAMPLE} --work joules", "extensions"),
