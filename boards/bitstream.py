@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 import os
 import shutil
 import subprocess
@@ -11,23 +12,27 @@ from typing import Any
 
 from amaranth.build import ResourceError
 from amaranth.build.run import LocalBuildProducts
-from amaranth.hdl import Elaboratable, Module, Signal
+from amaranth.hdl import Elaboratable, Module
 from amaranth.lib import io
 
 from viterbium.boards.catalogue import Board, find_board
+from viterbium.boards.clocking import Pll, add_clock, pll_settings
 from viterbium.boards.errors import BuildError
 from viterbium.boards.files import check_folder, scratch_folder, write_files
-from viterbium.boards.flow.place import ECP5, ICE40, Device, Routed, pack, place_and_route
+from viterbium.boards.flow.place import ECP5, ICE40, Device, Family, Routed, pack, place_and_route
 from viterbium.boards.flow.verilog import flatten_rtlil
 from viterbium.boards.link import protocol
 from viterbium.boards.link.top import BoardTop
 from viterbium.boards.link.uart import FEWEST_CLOCKS_A_BIT
 from viterbium.boards.manifest import manifest_text
+from viterbium.hdl import Tuned
 from viterbium.sim_model import Description, InputError
 
 log = logging.getLogger(__name__)
 
-_BAUD_TOLERANCE = 0.02
+_BAUD_TOLERANCE = 0.01
+#: A second try aims this far below the first one's rate, as placement varies.
+_SECOND_TRY = 0.92
 
 
 @dataclass(frozen=True)
@@ -42,12 +47,16 @@ class Bitstream:
 class _Pads(Elaboratable):
     """Connects a board top to a board's UART and LEDs."""
 
-    def __init__(self, board: Board, top: BoardTop) -> None:
-        self._board, self._top = board, top
+    def __init__(self, board: Board, top: BoardTop, pll: Pll | None) -> None:
+        self._board, self._top, self._pll = board, top, pll
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.link = top = self._top
+        top, pll = self._top, self._pll
+        m.submodules.link = Tuned(top, _family(platform).name)
+        if pll:
+            oscillator = platform.request(platform.default_clk, dir="-")
+            add_clock(m, oscillator, pll, pll_owns_pad=self._board.pll_owns_pad)
 
         def drive(port: Any, value: Any) -> None:
             m.submodules += (buffer := io.Buffer("o", port))
@@ -60,10 +69,7 @@ class _Pads(Elaboratable):
         for resource, pin in self._board.held_high:
             drive(getattr(platform.request(resource, dir="-"), pin), 1)
 
-        beat = Signal(int(platform.default_clk_frequency).bit_length())
-        m.d.sync += beat.eq(beat + 1)
-        # With only two LEDs, the second blinks while idle and stays lit while busy.
-        for number, value in enumerate((top.error, beat[-1] | top.busy)):
+        for number, value in enumerate((top.error, top.busy)):
             try:
                 drive(platform.request("led", number, dir="-"), value)
             except ResourceError:
@@ -71,21 +77,37 @@ class _Pads(Elaboratable):
         return m
 
 
-def _clocks_per_bit(clock_hz: float, baud: int) -> int:
-    clocks = round(clock_hz / max(baud, 1))
-    if (
-        baud < 1
-        or clocks < FEWEST_CLOCKS_A_BIT
-        or abs(clock_hz / clocks / baud - 1) > _BAUD_TOLERANCE
-    ):
+def _family(platform: Any) -> Family:
+    return ECP5 if platform.device.startswith("LFE5") else ICE40
+
+
+def _clocks(board: Board, baud: int) -> dict[float, Pll | None]:
+    """The rates in MHz that the board can run at, and that make ``baud``."""
+    platform = board.platform_class()()
+    own_mhz = platform.default_clk_frequency / 1e6
+    settings = pll_settings(_family(platform).name, own_mhz) if board.mhz else []
+    rates = {pll.mhz: pll for pll in reversed(settings)} | {own_mhz: None}
+    usable = {
+        mhz: pll
+        for mhz, pll in sorted(rates.items())
+        if (clocks := _clocks_per_bit(mhz, baud)) >= FEWEST_CLOCKS_A_BIT
+        and abs(mhz * 1e6 / clocks / baud - 1) <= _BAUD_TOLERANCE
+    }
+    if not any(mhz <= (board.mhz or own_mhz) for mhz in usable):
         raise InputError(
-            f"a {clock_hz / 1e6:g} MHz clock cannot make --baud {baud}; choose a rate that divides "
-            f"it by {FEWEST_CLOCKS_A_BIT} or more, such as {protocol.DEFAULT_BAUD} or 115200"
+            f"{board.name} cannot make --baud {baud}; choose a lower one, such as "
+            f"{protocol.DEFAULT_BAUD} or 115200"
         )
-    return clocks
+    return usable
 
 
-def _prepare(board: Board, top: BoardTop) -> tuple[Device, str, dict[str, str], tuple[str, ...]]:
+def _clocks_per_bit(mhz: float, baud: int) -> int:
+    return round(mhz * 1e6 / baud) if baud > 0 else 0
+
+
+def _prepare(
+    board: Board, top: BoardTop, pll: Pll | None
+) -> tuple[Device, str, dict[str, str], tuple[str, ...]]:
     """The device, the design in RTLIL, the pin constraints' file, and nextpnr's option for it."""
     base = board.platform_class()
 
@@ -97,9 +119,9 @@ def _prepare(board: Board, top: BoardTop) -> tuple[Device, str, dict[str, str], 
             return {k: v for k, v in super().file_templates.items() if k.endswith(wanted)}
 
     platform = Platform()
-    files = platform.prepare(_Pads(board, top), "top").files
+    files = platform.prepare(_Pads(board, top, pll), "top").files
     part = platform._nextpnr_device_options[platform.device]
-    if "top.pcf" in files:
+    if _family(platform) == ICE40:
         package = platform.package.lower() + platform._nextpnr_package_options.get(
             platform.device, ""
         )
@@ -122,8 +144,12 @@ def build(
     folder: Path | str,
     *,
     baud: int = protocol.DEFAULT_BAUD,
+    mhz: float | None = None,
 ) -> Bitstream:
     """Write a bitstream and ``manifest.json`` in ``folder``.
+
+    The clock is the PLL's nearest rate up to ``mhz``. Without that it is the board's usual one,
+    or a lower one if timing needs it.
 
     Raises
     ------
@@ -132,21 +158,31 @@ def build(
     """
     board, folder = find_board(board) if isinstance(board, str) else board, Path(folder)
     check_folder(folder)
-    clock_hz = board.platform_class()().default_clk_frequency
-    top = BoardTop(description, clocks_per_bit=_clocks_per_bit(clock_hz, baud))
-    log.info("Elaborating for %s", board.name)
-    device, design, constraints, options = _prepare(board, top)
-    clock_mhz = clock_hz / 1e6
-    with scratch_folder() as scratch:
-        write_files(scratch, constraints)
-        options += ("--freq", f"{clock_mhz:g}", "--seed", "1")
-        routed = place_and_route(flatten_rtlil(design), device, scratch, *options)
-        if routed.mhz < clock_mhz:
+    clocks, limit = _clocks(board, baud), mhz or board.mhz or math.inf
+    if mhz is not None and not mhz >= min(clocks):
+        raise InputError(f"--mhz must be {min(clocks):g} or more on {board.name}, not {mhz:g}")
+    while True:
+        clock_mhz = max((rate for rate in clocks if rate <= limit), default=min(clocks))
+        top = BoardTop(
+            description,
+            clocks_per_bit=_clocks_per_bit(clock_mhz, baud),
+            buffer_bytes=board.buffer_bytes,
+        )
+        log.info("Elaborating for %s at %g MHz", board.name, clock_mhz)
+        device, design, constraints, options = _prepare(board, top, clocks[clock_mhz])
+        with scratch_folder() as scratch:
+            write_files(scratch, constraints)
+            options += ("--freq", f"{clock_mhz:g}", "--seed", "1")
+            routed = place_and_route(flatten_rtlil(design), device, scratch, *options)
+            if routed.mhz >= clock_mhz:
+                data = pack(device, scratch)
+                break
+        if mhz or clock_mhz == min(clocks):
             raise BuildError(
                 f"the design misses timing on {board.name}: {routed.mhz:g} MHz of the "
-                f"{clock_mhz:g} needed; lower --soft-bits or K, or drop --best-state"
+                f"{clock_mhz:g} needed; lower {'--mhz, ' * bool(mhz)}--soft-bits or K"
             )
-        data = pack(device, scratch)
+        limit = _SECOND_TRY * routed.mhz
     name = f"viterbium{device.family.bitstream_suffix}"
     manifest = manifest_text(
         kind="bitstream",

@@ -14,11 +14,20 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
 
 from cocotb_tests.simulator import simulate
-from viterbium.boards.flow.verilog import to_verilog
+from viterbium.boards.flow.verilog import primitive_models, to_verilog
 
 
 def check_core(
-    folder, core, sent, expected, *, patience=2000, latency=None, clocks=None, stalls=True
+    folder,
+    core,
+    sent,
+    expected,
+    *,
+    patience=2000,
+    latency=None,
+    clocks=None,
+    stalls=True,
+    family=None,
 ):
     """Require that `core` turns the payloads `sent` into exactly those `expected`.
 
@@ -26,6 +35,7 @@ def check_core(
     it makes no transfer for `patience` clocks. With no stalls, the first output must come at
     most `latency` clocks after the first input, and the last at most `clocks` after it.
     `stalls=False` leaves out the runs that stall, for a scenario that is too long for them.
+    With `family`, the tuned core runs with models of its primitives.
     """
     given, wanted = core.i.payload.shape(), core.o.payload.shape()
     masks = {
@@ -42,7 +52,10 @@ def check_core(
         "clocks": clocks,
     }
     only = None if stalls else "source_stalls=False/sink_stalls=False"
-    sources, tests = [to_verilog(core)], 4 if stalls else 1
+    sources, tests = (
+        [to_verilog(core, family=family), *primitive_models(family).values()],
+        4 if stalls else 1,
+    )
     simulate(folder, sources, __name__, tests=tests, scenario=scenario, only=only)
 
 

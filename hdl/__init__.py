@@ -8,10 +8,12 @@ from viterbium.hdl.crc.catalogue import find_crc
 from viterbium.hdl.crc.unit import CrcUnit
 from viterbium.hdl.decoder import Decoder
 from viterbium.hdl.encoder import Encoder
+from viterbium.hdl.parts.family import Tuned
 from viterbium.hdl.receiver.demapper import Demapper
 from viterbium.hdl.receiver.node_sync import NodeSync
 from viterbium.hdl.receiver.puncturing import Depuncturer, Puncturer
 from viterbium.hdl.receiver.receiver import Receiver
+from viterbium.hdl.viterbi.lanes import LaneDecoder
 
 __all__ = [
     "CrcAppender",
@@ -20,8 +22,10 @@ __all__ = [
     "Demapper",
     "Depuncturer",
     "Encoder",
+    "LaneDecoder",
     "NodeSync",
     "Puncturer",
     "Receiver",
+    "Tuned",
     "find_crc",
 ]

@@ -1,5 +1,6 @@
 """What the cores' streams carry. Every payload has ``last``, which ends a frame."""
 
+from amaranth.hdl import ShapeLike
 from amaranth.lib import data
 
 from viterbium.sim_model import Description
@@ -19,3 +20,20 @@ def step_layout(description: Description) -> data.StructLayout:
 def bit_layout(status_widths: dict[str, int] | None = None) -> data.StructLayout:
     """One bit. The status fields mean something only with ``last``."""
     return data.StructLayout({"bit": 1, "last": 1, **(status_widths or {})})
+
+
+def wide_layout(name: str, item: ShapeLike, count: int) -> data.StructLayout:
+    """``count`` items a beat, item 0 first. A last beat may end in ``unused`` ones."""
+    return data.StructLayout(
+        {name: data.ArrayLayout(item, count), "unused": range(count), "last": 1}
+    )
+
+
+def wide_step_layout(description: Description, count: int) -> data.StructLayout:
+    """``count`` steps a beat."""
+    return wide_layout("steps", step_layout(description)["symbols"].shape, count)
+
+
+def wide_bit_layout(count: int) -> data.StructLayout:
+    """``count`` bits a beat."""
+    return wide_layout("bits", 1, count)

@@ -6,7 +6,7 @@ import click
 from amaranth.lib import wiring
 
 from viterbium.boards.export.facts import CORE_KINDS
-from viterbium.hdl import Puncturer, Receiver, find_crc
+from viterbium.hdl import LaneDecoder, Puncturer, Receiver, find_crc
 from viterbium.scripts.describe import Choices, Decorator, flag_of, grouped
 from viterbium.sim_model import InputError
 from viterbium.sim_model.modulation import MODULATIONS
@@ -39,6 +39,8 @@ class CoreChoice:
                 raise InputError(f"--core {kind} needs --crc, and takes none of a code's options")
             word_bits = 8 if self.word_bits is None else self.word_bits
             return CORE_KINDS[kind](find_crc(choices.given["crc"]), word_bits=word_bits)
+        if kind == "decoder" and choices.given.get("lanes", 1) > 1:
+            return LaneDecoder(choices.but(status=choices.given.get("status", False)).description())
         if kind not in _OPTION_KINDS["pattern"]:
             return CORE_KINDS[kind](choices.description())
 

@@ -19,13 +19,13 @@ def step_for(amplitude: Reals | float, soft_bits: int) -> Reals | float:
 
 
 def quantise(
-    values: npt.ArrayLike, soft_bits: int, *, step: Reals | float | None = None
+    values: npt.ArrayLike, soft_bits: int, *, step: Reals | float | None = None, scale: float = 1.0
 ) -> Symbols:
     """Turn values, in which higher means 1, into levels. An exact 0 is an erasure.
 
     Levels lie symmetrically about 0, each ``step`` wide. A value on a boundary goes to the
     surer level, and the outer levels clip. Without ``step``, the scale follows the signal along
-    the last axis; see :func:`local_amplitude`.
+    the last axis; see :func:`local_amplitude`. ``scale`` multiplies that automatic step.
 
     Examples
     --------
@@ -40,7 +40,7 @@ def quantise(
             f"symbol {place} is {reals.flat[place]}; only finite numbers can be decoded"
         )
     if step is None:
-        step = step_for(local_amplitude(reals), soft_bits)
+        step = scale * step_for(local_amplitude(reals), soft_bits)
     elif not np.all(np.isfinite(step) & (step > 0)):
         raise InputError(f"--step must be a number above 0, not {step}")
     half = 1 << soft_bits - 1
@@ -92,8 +92,8 @@ class StreamQuantiser:
 
     _CONTEXT = WINDOW * BLOCK
 
-    def __init__(self, soft_bits: int, *, step: float | None = None) -> None:
-        self._soft_bits, self._step = soft_bits, step
+    def __init__(self, soft_bits: int, *, step: float | None = None, scale: float = 1.0) -> None:
+        self._soft_bits, self._step, self._scale = soft_bits, step, scale
         self._held: Reals = np.empty(0)
         self._done = 0  # held values that were returned already, and are kept as context
 
@@ -106,4 +106,4 @@ class StreamQuantiser:
         end = usable if last else max(start, usable - self._CONTEXT)
         keep = len(held) if last else max(0, end - self._CONTEXT)
         self._held, self._done = held[keep:], end - keep
-        return quantise(held[:usable], self._soft_bits)[start:end]
+        return quantise(held[:usable], self._soft_bits, scale=self._scale)[start:end]

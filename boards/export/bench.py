@@ -10,6 +10,7 @@ from viterbium.hdl.axi import AxiStreamCore, Field
 _TEXT = """\
 // Checks {name} against vectors from Viterbium's golden model, under random stalls.
 //   iverilog -g2005 -o bench {name}_tb.v {name}.v && vvp bench
+// A core that is tuned to the ECP5 also needs ecp5_cells.v.
 module {name}_tb;
   localparam SENT = {sent}, EXPECTED = {expected}, PATIENCE = 10000000;
 

@@ -4,7 +4,15 @@ from typing import Any
 
 from amaranth.lib import wiring
 
-from viterbium.hdl import CrcAppender, CrcUnit, Decoder, Encoder, NodeSync, Puncturer, Receiver
+from viterbium.hdl import (
+    CrcAppender,
+    CrcUnit,
+    Decoder,
+    Encoder,
+    NodeSync,
+    Puncturer,
+    Receiver,
+)
 
 #: Each kind of core that can be exported, by its name on the command line.
 CORE_KINDS: dict[str, type[wiring.Component]] = {
@@ -20,7 +28,7 @@ CORE_KINDS: dict[str, type[wiring.Component]] = {
 
 def kind_of(core: wiring.Component) -> str:
     """The core's name in :data:`CORE_KINDS`."""
-    return next(name for name, kind in CORE_KINDS.items() if isinstance(core, kind))
+    return next((name for name, kind in CORE_KINDS.items() if isinstance(core, kind)), "decoder")
 
 
 def peak_bits_per_clock(core: wiring.Component) -> float | None:
@@ -29,13 +37,13 @@ def peak_bits_per_clock(core: wiring.Component) -> float | None:
         return core.word_bits
     if isinstance(core, Encoder):
         return 1
-    description = core.description
-    serial = None if isinstance(core, Decoder) else 1 / description.code.n
-    if isinstance(core, Puncturer):
-        return serial
-    peak = getattr(description.decoder, "peak_bits_per_clock", None)
-    rate = peak(description) if peak else None
-    return min(rate, serial or rate) if rate else None
+    if isinstance(core, Puncturer | Receiver | NodeSync):
+        serial = 1 / core.description.code.n
+        if isinstance(core, Puncturer):
+            return serial
+        rate = peak_bits_per_clock(Decoder(core.description))
+        return rate and min(rate, serial)
+    return getattr(core, "bits_per_clock", None)
 
 
 def facts_of(core: wiring.Component) -> dict[str, Any]:

@@ -61,3 +61,13 @@ def word_payloads(
     return framed(
         [{"data": word_value(row, low_first), "unused": 0} for row in rows], unused=unused
     )
+
+
+def wide_payloads(symbols: Symbols, bits: Bits, lanes: int) -> tuple[list[Payload], list[Payload]]:
+    """A stream's steps and its bits, ``lanes`` to a beat."""
+    starts, unused = range(0, len(bits), lanes), -len(bits) % lanes
+    steps = [step["symbols"] for step in step_payloads(symbols)]
+    return (
+        framed([{"steps": steps[start : start + lanes]} for start in starts], unused=unused),
+        framed([{"bits": bits[start : start + lanes].tolist()} for start in starts], unused=unused),
+    )

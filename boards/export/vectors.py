@@ -14,11 +14,21 @@ from viterbium.boards.export.payloads import (
     framed,
     step_payloads,
     symbol_payload,
+    wide_payloads,
     word_payloads,
     word_value,
 )
-from viterbium.hdl import CrcAppender, CrcUnit, Decoder, Encoder, NodeSync, Puncturer, Receiver
-from viterbium.sim_model import Description, decode, encode, quantise, transmit
+from viterbium.hdl import (
+    CrcAppender,
+    CrcUnit,
+    Decoder,
+    Encoder,
+    LaneDecoder,
+    NodeSync,
+    Puncturer,
+    Receiver,
+)
+from viterbium.sim_model import Description, Viterbi, decode, encode, quantise, transmit
 from viterbium.sim_model.modulation import MODULATIONS
 from viterbium.sim_model.receiver.front_end import UNIT, demap_levels, depuncture
 from viterbium.sim_model.receiver.node_sync import SyncRules, node_sync
@@ -56,6 +66,15 @@ def _decoder(core: Decoder, rng: np.random.Generator) -> Vectors:
         vectors.sent += step_payloads(symbols)
         vectors.expected += decoded_payloads(decode(core.description, symbols))
     return vectors
+
+
+@vectors_for.register
+def _lanes(core: LaneDecoder, rng: np.random.Generator) -> Vectors:
+    description = core.description
+    assert isinstance(description.decoder, Viterbi)
+    message = rng.integers(0, 2, description.decoder.stretches(description).length + _LONGEST + 1)
+    symbols = transmit(description, message, ebn0_db=2, rng=rng)
+    return Vectors(*wide_payloads(symbols, decode(description, symbols).bits, core.lanes))
 
 
 @vectors_for.register

@@ -59,11 +59,17 @@ class RegisteredPorts(wiring.Component):
         return m
 
 
-def synthesise(core: wiring.Component, device: str, *, seed: int = 1) -> Routed:
-    """Synthesise, place and route ``core`` on a device named as for ``viterbium synth``."""
+def synthesise(core: wiring.Component, device: str, *, seed: int = 1, tuned: bool = True) -> Routed:
+    """Synthesise, place and route ``core`` on a device named as for ``viterbium synth``.
+
+    It is tuned to the device's family, unless ``tuned`` is false.
+    """
     if device not in DEVICES:
         raise InputError(f"no device is called {device!r}; choose from {', '.join(DEVICES)}")
-    verilog = to_verilog(RegisteredPorts(core, DEVICES[device].pins))
+    verilog = to_verilog(
+        RegisteredPorts(core, DEVICES[device].pins),
+        family=DEVICES[device].family.name if tuned else None,
+    )
     with scratch_folder() as folder:
         return place_and_route(
             verilog, DEVICES[device], folder, "--freq", "200", "--seed", str(seed)

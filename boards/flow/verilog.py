@@ -1,15 +1,18 @@
 """From Amaranth to flat Verilog-2005."""
 
+from importlib.resources import files
+
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from viterbium.boards.files import scratch_folder
 from viterbium.boards.flow.tools import run_yosys
+from viterbium.hdl.parts.family import target
 
 
-def to_rtlil(design: wiring.Component, name: str = "top") -> str:
+def to_rtlil(design: wiring.Component, name: str = "top", family: str | None = None) -> str:
     """The design in Yosys's own language, with no source paths in it."""
-    return rtlil.convert(design, name=name, emit_src=False)
+    return rtlil.convert(design, name=name, platform=target(family), emit_src=False)
 
 
 def flatten_rtlil(design: str) -> str:
@@ -32,6 +35,13 @@ def flatten_rtlil(design: str) -> str:
         return (folder / "design.v").read_text()
 
 
-def to_verilog(design: wiring.Component, name: str = "top") -> str:
-    """The design as one flat module called ``name``."""
-    return flatten_rtlil(to_rtlil(design, name))
+def to_verilog(design: wiring.Component, name: str = "top", family: str | None = None) -> str:
+    """The design as one flat module called ``name``, tuned to ``family`` if one is given."""
+    return flatten_rtlil(to_rtlil(design, name, family))
+
+
+def primitive_models(family: str | None) -> dict[str, str]:
+    """The Verilog files, by name, that a core tuned to ``family`` needs in simulation."""
+    if family != "ecp5":
+        return {}
+    return {"ecp5_cells.v": (files("viterbium.boards.export") / "ecp5_cells.v").read_text()}

@@ -2,6 +2,7 @@
 
 import ctypes
 import weakref
+from functools import lru_cache
 from typing import Any
 
 import serial
@@ -16,6 +17,11 @@ _CLOCK_HZ = DEFAULT_BAUD * FEWEST_CLOCKS_A_BIT
 _CLOCKS_A_CALL = 8192
 
 
+@lru_cache(maxsize=8)
+def _board(description: Description) -> ctypes.CDLL:
+    return load_simulation(BoardTop(description, clocks_per_bit=FEWEST_CLOCKS_A_BIT), "serial.cc")
+
+
 class SimulatedPort(serial.SerialBase):
     """A pyserial port wired to the UART pins of a whole board top in compiled simulation.
 
@@ -23,8 +29,7 @@ class SimulatedPort(serial.SerialBase):
     """
 
     def __init__(self, description: Description, *, baud: int = DEFAULT_BAUD) -> None:
-        top = BoardTop(description, clocks_per_bit=FEWEST_CLOCKS_A_BIT)
-        self._library = library = load_simulation(top, "serial.cc")
+        self._library = library = _board(description)
         library.create.restype = ctypes.c_void_p
         library.run.restype = library.clocks.restype = ctypes.c_uint64
         self._handle = ctypes.c_void_p(library.create())

@@ -22,7 +22,7 @@ struct Run {
     const uint64_t *steps;
     uint8_t *output;
     int64_t steps_left, frames_left, status_bytes;
-    uint64_t source_stalls, sink_stalls;
+    uint64_t last_mask, source_stalls, sink_stalls;
     uint64_t output_bytes, clocks, idle_clocks;
 };
 
@@ -32,21 +32,30 @@ EXPORT void destroy(Simulation *simulation) { delete simulation; }
 // Runs until the steps are in and the frames are out, or for `clocks` at most.
 EXPORT void run(Simulation *simulation, Run *run, uint64_t clocks) {
     auto &top = simulation->top;
+    constexpr int width = sizeof top.p_step.data / sizeof *run->steps;
     run->output_bytes = 0;
     for (; clocks && (run->steps_left || run->frames_left > 0); clocks--) {
         bool &offering = simulation->offering;
         offering = offering || (run->steps_left && !simulation->stalls(run->source_stalls));
         const bool accepting = !simulation->stalls(run->sink_stalls);
         top.p_step__valid.set<bool>(offering);
-        top.p_step.set<uint64_t>(offering ? *run->steps : simulation->random);
+        int count = 0;
+        for (int i = 0; i < width; i++) {
+            const bool ended = i && (count < i || run->steps[i - 1] & run->last_mask);
+            const bool real = offering && !ended;
+            const uint64_t step = real ? run->steps[count++] : simulation->random;
+            top.p_step.data[2 * i] = step, top.p_step.data[2 * i + 1] = step >> 32;
+        }
         top.p_bit__ready.set<bool>(accepting);
         run->clocks++, run->idle_clocks++;
         simulation->tick([&] {
             if (offering && now(top.p_step__ready))
-                offering = false, run->steps++, run->steps_left--, run->idle_clocks = 0;
+                offering = false, run->steps += count, run->steps_left -= count, run->idle_clocks = 0;
             if (!accepting || !now(top.p_bit__valid)) return;
-            const uint8_t bit = now(top.p_bit).get<uint8_t>();
-            run->output[run->output_bytes++] = bit, run->idle_clocks = 0;
+            uint8_t bit = 0;
+            for (int i = 0; i < width && bit < 2; i++)
+                run->output[run->output_bytes++] = bit = now(top.p_bit).data[i / 4] >> i % 4 * 8;
+            run->idle_clocks = 0;
             if (bit < 2) return;
             run->frames_left--;
             for (int64_t i = 0; i < run->status_bytes; i++)

@@ -4,7 +4,7 @@ import ctypes
 from typing import BinaryIO
 
 from viterbium.boards.simulation.compiler import load_simulation
-from viterbium.boards.simulation.rtl import PlainPorts, RtlEngine
+from viterbium.boards.simulation.rtl import RtlEngine
 from viterbium.sim_model import Description
 
 _CLOCKS_A_WRITE = 1 << 10
@@ -22,7 +22,7 @@ class WaveformEngine(RtlEngine):
         self._library.take_waveform.restype = ctypes.c_char_p
 
     def _load(self) -> ctypes.CDLL:
-        return load_simulation(PlainPorts(self.description), "stream.cc", waveform=True)
+        return load_simulation(self._ports, "stream.cc", waveform=True)
 
     def _advance(self, clocks: int) -> None:
         super()._advance(min(clocks, _CLOCKS_A_WRITE))

@@ -2,6 +2,8 @@
 
 import json
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -60,7 +62,8 @@ def test_two_cores_work_in_one_design(tmp_path):
               .s_axis_tvalid(valid && &ready), .s_axis_tlast(last),
               .s_axis_tready(ready[{index}]),
               .m_axis_tdata(bits{index}), .m_axis_tvalid(done[{index}]), .m_axis_tready(1));
-            always @(posedge clk) if (done[{index}]) got{index} <= {{got{index}, bits{index}[0]}};"""
+            always @(posedge clk)
+              if (done[{index}]) got{index} <= {{got{index}, bits{index}[0]}};"""
         for index, name in enumerate(("small_decoder", "other_decoder"))
     )
     (tmp_path / "top.v").write_text(
@@ -98,3 +101,46 @@ def test_the_manifest_gives_the_fixed_layout(tmp_path):
     }
     assert (manifest["format_version"], manifest["bits_per_clock"]) == (1, 1)
     assert manifest["description"]["code"] == "7,5" and manifest["latency"] > 0
+
+
+def test_a_tuned_core_with_lanes_runs_from_its_fusesoc_file(tmp_path):
+    require_icarus()
+    generate(tmp_path / "core", "--code k3 --lanes 3 --family ecp5 --symbol-format twos-complement")
+    command = [
+        sys.executable,
+        "-m",
+        "fusesoc.main",
+        "--cores-root",
+        "core",
+        "run",
+        "--target",
+        "sim",
+    ]
+    result = subprocess.run(
+        [*command, "viterbium_decoder"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "PASS" in result.stdout, result.stderr
+    assert "DP16KD" in (tmp_path / "core" / "viterbium_decoder.v").read_text()
+    sheet = (tmp_path / "core" / "viterbium_decoder.md").read_text()
+    assert "| lanes | `3` |" in sheet and "| `s_axis_tdata` | in | 48 | `symbol0` [3:0]," in sheet
+
+
+def test_the_litex_example(tmp_path):
+    example = Path(__file__).parents[2] / "examples" / "litex_decoder.py"
+    subprocess.run([sys.executable, example, tmp_path], check=True)
+    (tmp_path / "bench.v").write_text(
+        """module bench;
+          reg clk = 0, rst = 1; reg [27:0] coded = 28'b1110001001011111010000011100;
+          integer sent = 0; wire ready, valid, data, last;
+          always #1 clk = !clk;
+          top dut (.sys_clk(clk), .sys_rst(rst), .sink_valid(!rst && sent < 14), .sink_ready(ready),
+            .sink_last(sent == 13), .sink_erased(2'b00),
+            .sink_levels({{4{coded[26 - 2 * sent]}}, {4{coded[27 - 2 * sent]}}}),
+            .source_valid(valid), .source_ready(1'b1), .source_data(data),
+            .source_last(last));
+          always @(posedge clk) if (!rst && ready && sent < 14) sent <= sent + 1;
+          always @(posedge clk) if (valid) begin $write("%b", data); if (last) $finish; end
+          initial begin #4 rst = 0; #900 $finish; end
+        endmodule"""
+    )
+    assert simulate(tmp_path, "bench.v", "top.v", "viterbium_decoder.v").stdout[:8] == "10110010"

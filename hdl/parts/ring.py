@@ -5,6 +5,7 @@ from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
+from viterbium.hdl.parts.family import ECP5_DEEPEST_RAM, ecp5_ram, family_of
 from viterbium.hdl.parts.stages import delayed, fires, has_room
 
 
@@ -20,6 +21,45 @@ def block_ram(shape: ShapeLike, depth: int) -> memory.Memory:
 def power_of_two(at_least: int) -> int:
     """The smallest power of two that is not below ``at_least``."""
     return 1 << ceil_log2(at_least)
+
+
+class PipelinedRam(wiring.Component):
+    """A :func:`block_ram` with a register after it, as its own output is too late for logic.
+
+    Latency: 2 clocks in which ``advance`` is high, from ``read_address`` to ``read_word``.
+    """
+
+    def __init__(self, shape: ShapeLike, depth: int) -> None:
+        self._shape, self._depth = shape, depth
+        super().__init__(
+            {
+                "write": In(1),
+                "write_address": In(range(depth)),
+                "write_word": In(shape),
+                "advance": In(1, init=1),
+                "read_address": In(range(depth)),
+                "read_word": Out(shape),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        if family_of(platform) == "ecp5" and self._depth <= ECP5_DEEPEST_RAM:
+            ecp5_ram(m, self, self._depth)
+            return m
+        m.submodules.ram = ram = block_ram(self._shape, self._depth)
+        writer, reader = ram.write_port(), ram.read_port()
+        with m.If(self.advance):
+            word = delayed(m, reader.data)
+        m.d.comb += [
+            writer.en.eq(self.write),
+            writer.addr.eq(self.write_address),
+            writer.data.eq(self.write_word),
+            reader.en.eq(self.advance),
+            reader.addr.eq(self.read_address),
+            self.read_word.eq(word),
+        ]
+        return m
 
 
 class Ring(wiring.Component):
@@ -38,7 +78,7 @@ class Ring(wiring.Component):
     position : Out
         The next address to be read.
     o : Out(stream)
-        The words, from a register: a block RAM's own output is too late for further logic.
+        The words.
     """
 
     o: stream.Interface
@@ -59,18 +99,18 @@ class Ring(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.ram = ram = block_ram(self._shape, self._depth)
-        writer, reader = ram.write_port(), ram.read_port()
+        m.submodules.ram = ram = PipelinedRam(self._shape, self._depth)
         m.d.comb += [
-            writer.en.eq(self.write),
-            writer.addr.eq(self.address),
-            writer.data.eq(self.word),
-            reader.en.eq(has_room(self.o)),
-            reader.addr.eq(self.position),
+            ram.write.eq(self.write),
+            ram.write_address.eq(self.address),
+            ram.write_word.eq(self.word),
+            ram.advance.eq(has_room(self.o)),
+            ram.read_address.eq(self.position),
+            self.o.payload.eq(ram.read_word),
         ]
         fetched = Signal()
         with m.If(has_room(self.o)):
-            m.d.sync += [fetched.eq(0), self.o.valid.eq(fetched), self.o.payload.eq(reader.data)]
+            m.d.sync += [fetched.eq(0), self.o.valid.eq(fetched)]
             with m.If(self.position != self.limit):
                 m.d.sync += [fetched.eq(1), self.position.eq(self.position + 1)]
         return m
@@ -81,13 +121,16 @@ class Queue(wiring.Component):
 
     Unlike ``amaranth.lib.fifo``, it drives ``i.ready`` and ``o`` from registers, which the
     decoders' clock rates need. Latency: 3 clocks. Throughput: 1 word a clock.
+
+    With a ``margin`` above 4, a power of two, every valid word is taken: the source has the extra
+    words' time to see that ``ready`` has fallen.
     """
 
     i: stream.Interface
     o: stream.Interface
 
-    def __init__(self, shape: ShapeLike, capacity: int) -> None:
-        self._ring = Ring(shape, power_of_two(capacity + 4))
+    def __init__(self, shape: ShapeLike, capacity: int, *, margin: int = 4) -> None:
+        self._ring, self._margin = Ring(shape, power_of_two(capacity + margin)), margin
         super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
 
     def elaborate(self, platform: object) -> Module:
@@ -95,15 +138,16 @@ class Queue(wiring.Component):
         m.submodules.ring = ring = self._ring
         wiring.connect(m, ring.o, wiring.flipped(self.o))
         head = Signal.like(ring.address)
+        takes = self.i.valid if self._margin > 4 else fires(self.i)
         m.d.comb += [
-            ring.write.eq(fires(self.i)),
+            ring.write.eq(takes),
             ring.address.eq(head),
             ring.word.eq(self.i.payload),
             ring.limit.eq(head),
         ]
-        with m.If(fires(self.i)):
+        with m.If(takes):
             m.d.sync += head.eq(head + 1)
-        # Two more words can arrive before ready falls, so it falls four short of a lap.
+        # Two more words can arrive before ready falls, so it falls short of a lap.
         used = delayed(m, (head - ring.position)[: len(head)], reset=True)
-        m.d.sync += self.i.ready.eq(~used[2:].all())
+        m.d.sync += self.i.ready.eq(~used[exact_log2(self._margin) :].all())
         return m

@@ -27,7 +27,7 @@ def has_room(port: stream.Interface) -> Value:
     return ~port.valid | port.ready
 
 
-def link(m: Module, source: stream.Interface, sink: stream.Interface, **fields: Any) -> None:
+def link(m: Module, source: stream.Interface, sink: stream.Interface, /, **fields: Any) -> None:
     """Pass each transfer on: the whole payload, or just the sink's ``fields`` as given."""
     m.d.comb += [sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
     if not fields:

@@ -5,7 +5,6 @@ from amaranth.lib import fifo, stream, wiring
 
 from viterbium.hdl.parts.ring import block_ram, power_of_two
 from viterbium.hdl.parts.stages import buffered, fires, has_room
-from viterbium.hdl.viterbi.parallel import ParallelViterbi
 
 
 class CircularViterbi(wiring.Component):
@@ -22,11 +21,13 @@ class CircularViterbi(wiring.Component):
     i: stream.Interface
     o: stream.Interface
 
-    def __init__(self, decoder: ParallelViterbi, *, wrap: tuple[int, int], max_frame: int) -> None:
+    def __init__(self, decoder: wiring.Component, *, wrap: tuple[int, int], max_frame: int) -> None:
         self._decoder = decoder
         self._head, self._tail = wrap
         self._half = power_of_two(max(max_frame, 2))
         self.latency = decoder.latency + 2 * self._head + 8
+        steps = max_frame + sum(wrap)
+        self.bits_per_clock = decoder.bits_per_clock * max_frame / steps
         self.capacity = 4 * self._half - 4
         members = decoder.signature.members
         super().__init__(dict(members))

@@ -1,14 +1,14 @@
 """The fully parallel Viterbi decoder."""
 
-from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.layouts import bit_layout
 from viterbium.hdl.parts.stages import delayed, fires
-from viterbium.hdl.viterbi.acs import AcsArray, metric_width
-from viterbium.hdl.viterbi.best_state import BestState
+from viterbium.hdl.viterbi.acs import AcsArray, in_opening, metric_width
 from viterbium.hdl.viterbi.branch_metrics import BranchMetrics
+from viterbium.hdl.viterbi.exchange import RegisterExchange
 from viterbium.hdl.viterbi.traceback import Traceback
 from viterbium.sim_model.viterbi.frames import Schedule
 
@@ -19,8 +19,7 @@ class ParallelViterbi(wiring.Component):
     Bit-exact with :func:`viterbium.sim_model.viterbi.frames.decode_frames`. A frame with a tail
     must have K steps or more. ::
 
-        i ─► erased tail ─► branch metrics ─► ACS array ─► traceback ─► o
-                                                  └─► best state ─┘
+        i ─► erased tail ─► branch metrics ─► ACS array ─► traceback or register exchange ─► o
 
     Latency: at most :attr:`latency` clocks from a step of a gapless stream to its bit.
     Throughput: 1 step a clock; a frame with no tail takes K - 1 clocks more. No path is
@@ -29,6 +28,7 @@ class ParallelViterbi(wiring.Component):
 
     i: stream.Interface
     o: stream.Interface
+    bits_per_clock = 1
 
     def __init__(self, schedule: Schedule, steps: data.StructLayout) -> None:
         self._schedule = schedule
@@ -39,12 +39,15 @@ class ParallelViterbi(wiring.Component):
             branch_metrics=self._branches.metrics_layout,
             width=metric_width(code, soft_bits, best_state=schedule.best_state),
         )
-        self._search = BestState(self._acs.metrics.shape()) if schedule.best_state else None
-        self._traceback = Traceback(schedule)
-        parts = (self._branches, self._acs, self._search, self._traceback)
-        self.latency = 1 + sum(part.latency for part in parts if part)
+        survivors = RegisterExchange if schedule.bit_by_bit else Traceback
+        self._survivors: RegisterExchange | Traceback = survivors(
+            schedule, self._acs.metrics.shape()
+        )
+        self.latency = 1 + sum(
+            part.latency for part in (self._branches, self._acs, self._survivors)
+        )
         #: Steps that may be inside at once.
-        self.capacity = self._traceback.depth - 4
+        self.capacity = self._survivors.depth - 4
         super().__init__(
             {"i": In(stream.Signature(steps)), "o": Out(stream.Signature(bit_layout()))}
         )
@@ -53,29 +56,20 @@ class ParallelViterbi(wiring.Component):
         m = Module()
         m.submodules.branches = branches = self._branches
         m.submodules.acs = acs = self._acs
-        m.submodules.traceback = traceback = self._traceback
-        wiring.connect(m, traceback.o, wiring.flipped(self.o))
+        m.submodules.survivors = survivors = self._survivors
+        wiring.connect(m, survivors.o, wiring.flipped(self.o))
 
-        marks = delayed(m, self._admit(m), branches.latency - 1, reset=True)
-        m.d.comb += [
-            acs.next_valid.eq(marks[0]),
-            acs.plus.eq(branches.plus),
-            acs.minus.eq(branches.minus),
-        ]
-        marks = delayed(m, marks, reset=True)
+        step, last = delayed(m, self._admit(m), branches.latency, reset=True)
+        m.d.comb += [acs.valid.eq(step), acs.plus.eq(branches.plus), acs.minus.eq(branches.minus)]
         if self._schedule.known_start:
-            opening = Signal(self._schedule.code.memory, init=-1)
-            with m.If(marks[0]):
-                m.d.sync += opening.eq(opening >> 1 | marks[1].replicate(len(opening)))
-            m.d.comb += acs.from_even.eq(opening[0])
-
-        marks = delayed(m, marks, acs.latency, reset=True)
-        m.d.comb += [traceback.write.eq(marks[0]), traceback.decisions.eq(acs.decisions)]
-        if search := self._search:
-            m.submodules.search = search
-            m.d.comb += [search.metrics.eq(acs.metrics), traceback.best.eq(search.state)]
-            marks = delayed(m, marks, search.latency, reset=True)
-        m.d.comb += Cat(traceback.step, traceback.last).eq(marks)
+            m.d.comb += acs.from_even.eq(in_opening(m, step, last, self._schedule.code.memory))
+        m.d.comb += [
+            Cat(survivors.step, survivors.last).eq(
+                delayed(m, Cat(step, last), acs.latency, reset=True)
+            ),
+            survivors.decisions.eq(acs.decisions),
+            survivors.metrics.eq(acs.metrics),
+        ]
         return m
 
     def _admit(self, m: Module) -> Value:
@@ -88,15 +82,25 @@ class ParallelViterbi(wiring.Component):
         m.d.comb += self._branches.symbols.eq(symbols)
         m.d.sync += symbols.eq(self.i.payload.symbols)
         ends = fires(self.i) & self.i.payload.last
-        if self._schedule.has_tail:
-            m.d.sync += self.i.ready.eq(self._traceback.room)
+        erased_steps = 0 if self._schedule.has_tail else self._schedule.code.memory
+        # Ready from the first clock after reset, for sources that cannot wait.
+        ready, paused = Signal(init=1), _pause(m, ends, erased_steps + self._survivors.pause)
+        m.d.sync += ready.eq(self._survivors.room & ~paused)
+        m.d.comb += self.i.ready.eq(ready)
+        if not erased_steps:
             return delayed(m, Cat(fires(self.i), ends), reset=True)
 
-        tail = Signal(self._schedule.code.memory)
-        m.d.sync += [
-            tail.eq(tail >> 1 | ends.replicate(len(tail))),
-            self.i.ready.eq(self._traceback.room & ~ends & ~tail[1]),
-        ]
+        tail = Signal(erased_steps)
+        m.d.sync += tail.eq(tail >> 1 | ends.replicate(len(tail)))
         with m.If(tail[0]):
             m.d.sync += [symbol.erased.eq(1) for symbol in symbols]
         return delayed(m, Cat(fires(self.i) | tail[0], tail[0] & ~tail[1]), reset=True)
+
+
+def _pause(m: Module, start: Value, clocks: int) -> Value:
+    """High with ``start`` and after it, for ``clocks`` in all."""
+    if clocks < 2:
+        return start if clocks else Const(0)
+    left = Signal(signed(clocks.bit_length() + 1), init=-1)
+    m.d.sync += left.eq(Mux(start, clocks - 2, left - ~left[-1]))
+    return start | ~left[-1]

@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from viterbium.hdl.parts.ring import block_ram
+from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.hdl.parts.stages import delayed
 from viterbium.sim_model import Code
 
@@ -83,15 +83,14 @@ class SurvivorMemory(wiring.Component):
         return m
 
     def _bank(self, m: Module, bank: int, head: Signal, address: Value) -> Value:
-        m.submodules[f"bank{bank}"] = ram = block_ram(self._code.states, self._depth // 2)
-        writer, reader = ram.write_port(), ram.read_port()
+        m.submodules[f"bank{bank}"] = ram = PipelinedRam(self._code.states, self._depth // 2)
         m.d.comb += [
-            writer.en.eq(self.write & (head[0] == bank)),
-            writer.addr.eq(head[1:]),
-            writer.data.eq(self.decisions),
-            reader.addr.eq(address),
+            ram.write.eq(self.write & (head[0] == bank)),
+            ram.write_address.eq(head[1:]),
+            ram.write_word.eq(self.decisions),
+            ram.read_address.eq(address),
         ]
-        return delayed(m, reader.data)
+        return ram.read_word
 
 
 def _select(word: Value, upper_bits: Value) -> Value:

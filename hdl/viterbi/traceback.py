@@ -1,6 +1,6 @@
 """From decisions to decoded bits, in order."""
 
-from amaranth.hdl import Cat, Module, Mux, Signal, signed
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -8,12 +8,25 @@ from amaranth.utils import exact_log2
 from viterbium.hdl.layouts import bit_layout
 from viterbium.hdl.parts.ring import Ring, power_of_two
 from viterbium.hdl.parts.stages import buffered, delayed, fires
+from viterbium.hdl.viterbi.best_state import BestState
 from viterbium.hdl.viterbi.survivor_memory import SurvivorMemory
 from viterbium.hdl.viterbi.walk import Walk
 from viterbium.sim_model.viterbi.frames import Schedule
 
 #: Steps that may still arrive after ``room`` has fallen.
 ROOM_MARGIN = 32
+
+
+def survivor_members(metrics: data.ArrayLayout) -> dict[str, wiring.Member]:
+    """The ports of a :class:`Traceback`, and of what may take its place."""
+    inputs = {"step": In(1), "last": In(1), "decisions": In(metrics.length), "metrics": In(metrics)}
+    return {**inputs, "room": Out(1), "o": Out(stream.Signature(bit_layout()))}
+
+
+def has_room_for_more(m: Module, written: Value, read: Value) -> Value:
+    """Whether a ring with these pointers can take :data:`ROOM_MARGIN` more."""
+    used = delayed(m, (written - read)[: len(read)], reset=True)
+    return ~used[exact_log2(ROOM_MARGIN) :].all()
 
 
 class Traceback(wiring.Component):
@@ -30,11 +43,10 @@ class Traceback(wiring.Component):
 
     Members
     -------
-    write, decisions : In
-        One step's decisions.
-    step, last, best : In
-        A strobe for each step, no earlier than its decisions; whether it ends a frame of K steps
-        or more; and the state to trace back from.
+    step, last : In
+        A strobe for each step, and whether it ends a frame of K steps or more.
+    decisions, metrics : In
+        The step's results.
     room : Out
         More steps may be let in.
     o : Out(stream)
@@ -43,7 +55,11 @@ class Traceback(wiring.Component):
 
     o: stream.Interface
 
-    def __init__(self, schedule: Schedule) -> None:
+    #: Clocks that must be left free after a frame.
+    pause = 0
+
+    def __init__(self, schedule: Schedule, metrics: data.ArrayLayout) -> None:
+        self._search = BestState(metrics) if schedule.best_state else None
         self._schedule = schedule
         # A step waits for its block and the depth, then the run-up, then the decoding walk.
         self.depth = power_of_two(3 * schedule.block + schedule.depth + 2 * ROOM_MARGIN)
@@ -52,17 +68,8 @@ class Traceback(wiring.Component):
         self.latency = (
             2 * (schedule.block + schedule.depth + self._memory.latency) + schedule.code.memory + 13
         )
-        super().__init__(
-            {
-                "write": In(1),
-                "decisions": In(schedule.code.states),
-                "step": In(1),
-                "last": In(1),
-                "best": In(schedule.code.memory),
-                "room": Out(1),
-                "o": Out(stream.Signature(bit_layout())),
-            }
-        )
+        self.latency += self._search.latency if self._search else 0
+        super().__init__(survivor_members(metrics))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -75,15 +82,13 @@ class Traceback(wiring.Component):
         m.submodules.run_up = run_up = Walk(
             memory=schedule.code.memory, depth=self.depth, longest=longest
         )
-        m.d.comb += [memory.write.eq(self.write), memory.decisions.eq(self.decisions)]
+        m.d.comb += [memory.write.eq(self.step), memory.decisions.eq(self.decisions)]
         for index, walk in enumerate((decoding, run_up)):
             m.d.comb += [walk.turn.eq(memory.turn ^ index), memory.requests[index].eq(walk.request)]
 
         position = Signal(range(self.depth))
         self._find_states(m, self._plan(m, position), run_up, decoding.i)
-        delivered = self._reorder(m, decoding)
-        used = delayed(m, (position - delivered)[: len(position)], reset=True)
-        m.d.comb += self.room.eq(~used[exact_log2(ROOM_MARGIN) :].all())
+        m.d.comb += self.room.eq(has_room_for_more(m, position, self._reorder(m, decoding)))
         return m
 
     def _plan(self, m: Module, position: Signal) -> stream.Interface:
@@ -95,25 +100,30 @@ class Traceback(wiring.Component):
         capacity = self.depth // schedule.code.constraint_length + 1
         m.submodules.blocks = blocks = Ring(layout, power_of_two(capacity))
 
+        step, last, best = self.step, self.last, 0
+        if search := self._search:
+            m.submodules.search = search
+            m.d.comb += search.metrics.eq(self.metrics)
+            step, last = delayed(m, Cat(step, last), search.latency, reset=True)
+            best = search.state
+
         # Counts down to -1, so that its sign says "due".
         first_wait = schedule.block + schedule.depth - 2
         wait = Signal(signed(first_wait.bit_length() + 1), init=first_wait)
         head = Signal.like(blocks.address)
         m.d.comb += [
-            blocks.write.eq(self.step & (self.last | wait[-1])),
+            blocks.write.eq(step & (last | wait[-1])),
             blocks.address.eq(head),
             blocks.limit.eq(head),
             blocks.word.newest.eq(position),
-            blocks.word.last.eq(self.last),
-            blocks.word.best.eq(self.best),
+            blocks.word.last.eq(last),
+            blocks.word.best.eq(best),
         ]
         with m.If(blocks.write):
             m.d.sync += head.eq(head + 1)
-        with m.If(self.step):
+        with m.If(step):
             m.d.sync += position.eq(position + 1)
-            m.d.sync += wait.eq(
-                Mux(self.last, first_wait, Mux(wait[-1], schedule.block - 2, wait - 1))
-            )
+            m.d.sync += wait.eq(Mux(last, first_wait, Mux(wait[-1], schedule.block - 2, wait - 1)))
         return blocks.o
 
     def _find_states(

@@ -17,15 +17,20 @@ from viterbium.scripts.receive.options import StreamOptions
 @click.option("--board", "name", required=True, metavar="NAME", help="One from `list boards`.")
 @click.option("-o", "--output", type=Path, required=True, metavar="DIR", help="The folder to fill.")
 @click.option("--baud", type=int, default=DEFAULT_BAUD, help=f"The UART's rate. [{DEFAULT_BAUD}]")
+@click.option(
+    "--mhz", type=float, help="The clock rate. [the board's usual, or what timing allows]"
+)
 @click.option("--program", "loads", is_flag=True, help="Load the bitstream into the board.")
-def command(choices: Choices, name: str, output: Path, baud: int, loads: bool) -> None:
+def command(
+    choices: Choices, name: str, output: Path, baud: int, mhz: float | None, loads: bool
+) -> None:
     """Build a bitstream that decodes what `decode --port` sends it."""
     board = find_board(name)
     description, _ = StreamOptions().split(choices.description())
     if loads:
         check_loader(board)
     with progress("Building"):
-        built = build(description, board, output, baud=baud)
+        built = build(description, board, output, baud=baud, mhz=mhz)
     routed = built.routed
     say(
         f"Wrote {built.path} and manifest.json: {routed.luts:,} LUTs, {routed.block_rams} block "

@@ -1,14 +1,17 @@
 """``viterbium generate``: stand-alone Verilog."""
 
+from dataclasses import astuple
 from pathlib import Path
 
 import click
 
-from viterbium.boards import generate
+from viterbium.boards.export.generate import generate, generate_v7
 from viterbium.hdl.axi import SYMBOL_FORMATS
+from viterbium.hdl.parts.family import FAMILIES
 from viterbium.scripts.console import say
 from viterbium.scripts.cores import CoreChoice, core_options
 from viterbium.scripts.describe import Choices, description_options
+from viterbium.sim_model import InputError
 
 
 @click.command()
@@ -23,6 +26,12 @@ from viterbium.scripts.describe import Choices, description_options
     help="How a decoder's port writes a symbol. [offset: the level itself]",
 )
 @click.option("--reset-low", is_flag=True, help="Have rst_n in place of rst.")
+@click.option("--family", type=click.Choice(FAMILIES), help="Tune the core to it. [portable]")
+@click.option(
+    "--wrapper",
+    type=click.Choice(["viterbi_v7_0"]),
+    help="Write that module for the openwifi and OpenOFDM receivers instead.",
+)
 def command(
     choices: Choices,
     which: CoreChoice,
@@ -30,8 +39,24 @@ def command(
     name: str | None,
     symbol_format: str,
     reset_low: bool,
+    family: str | None,
+    wrapper: str | None,
 ) -> None:
     """Write a core as one Verilog-2005 module, with a self-checking bench and a manifest."""
-    core = which.create(choices)
-    path = generate(core, output, name=name, symbol_format=symbol_format, reset_low=reset_low)
-    say(f"Wrote {path}, its bench and manifest.json")
+    if not wrapper:
+        core = which.create(choices)
+        path = generate(
+            core, output, name=name, symbol_format=symbol_format, reset_low=reset_low, family=family
+        )
+    elif (
+        choices.given
+        or any(astuple(which))
+        or name
+        or reset_low
+        or family
+        or symbol_format != "offset"
+    ):
+        raise InputError(f"--wrapper {wrapper} is one fixed, portable core; give only -o with it")
+    else:
+        path = generate_v7(output)
+    say(f"Wrote {path}, with its data sheet {path.stem}.md and manifest.json")

@@ -11,10 +11,12 @@ from viterbium.boards import synthesise
 from viterbium.boards.export.facts import facts_of
 from viterbium.boards.files import replacing
 from viterbium.boards.flow.synthesis import DEVICES
+from viterbium.hdl.parts.family import FAMILIES
 from viterbium.scripts.console import progress
 from viterbium.scripts.cores import CoreChoice, core_options
 from viterbium.scripts.describe import Choices, description_options
 from viterbium.scripts.receive.report import FORMAT_VERSION
+from viterbium.sim_model import InputError
 
 
 @click.command()
@@ -22,17 +24,29 @@ from viterbium.scripts.receive.report import FORMAT_VERSION
 @core_options()
 @click.option("--device", type=click.Choice(list(DEVICES)), required=True)
 @click.option("--seed", type=click.IntRange(1, 1 << 30), default=1, help="For placement. [1]")
+@click.option(
+    "--family",
+    type=click.Choice([*FAMILIES, "none"]),
+    help="`none` measures the portable core. [the device's]",
+)
 @click.option("--report", type=Path, metavar="FILE", help="Write the figures as JSON.")
 def command(
-    choices: Choices, which: CoreChoice, device: str, seed: int, report: Path | None
+    choices: Choices,
+    which: CoreChoice,
+    device: str,
+    seed: int,
+    family: str | None,
+    report: Path | None,
 ) -> None:
     """Synthesise, place and route a core with every port registered, and print its figures."""
+    if family not in (None, "none", DEVICES[device].family.name):
+        raise InputError(f"{device} is not of --family {family}; drop the option")
     core = which.create(choices)
     facts = facts_of(core)
     with ExitStack() as stack:
         file = report and stack.enter_context(replacing(report))
         with progress("Building"):
-            routed = synthesise(core, device, seed=seed)
+            routed = synthesise(core, device, seed=seed, tuned=family != "none")
         if file:
             entries = {"format_version": FORMAT_VERSION, "device": device, "seed": seed}
             file.write(json.dumps(entries | asdict(routed) | facts, indent=2).encode() + b"\n")

@@ -34,16 +34,19 @@ class Schedule:
     best_state: bool
     known_start: bool
     has_tail: bool
+    #: Decide each bit by itself, as register exchange does.
+    bit_by_bit: bool = False
 
     @property
     def block(self) -> int:
         """Bits that one traceback decides: even, and enough to hide the next one's run-up."""
-        return (self.depth + self.code.memory + 13) // 2 * 2
+        return 1 if self.bit_by_bit else (self.depth + self.code.memory + 13) // 2 * 2
 
     @property
     def batch_steps(self) -> int:
         """Steps whose costs and decisions fit the model's memory budget."""
-        return _BATCH_BYTES // (self.code.states + (16 << self.code.n))
+        kept_metrics = 4 * self.code.states + self.depth if self.bit_by_bit else 0
+        return _BATCH_BYTES // (self.code.states + (16 << self.code.n) + kept_metrics)
 
     def block_ends(self, steps: int) -> range:
         """The numbers of steps, up to ``steps``, after which a block is decided."""

@@ -46,7 +46,8 @@ class LongFrame:
         """Decide up to ``blocks`` blocks from the start of ``symbols``."""
         schedule, code = self._schedule, self._schedule.code
         count = 1 if code.states >= _WIDE else math.isqrt(blocks * schedule.block // 4)
-        count = max(1, min(count, blocks // 3))
+        warm_up_blocks = -(-2 * schedule.depth // schedule.block)
+        count = max(1, min(count, blocks // (warm_up_blocks + 1)))
         length = blocks // count * schedule.block
         count = blocks * schedule.block // length
         span = length + schedule.depth
@@ -57,7 +58,7 @@ class LongFrame:
         starts = start_metrics(code, costs, known_start=False)
         starts[:, :1] = self._metrics
         if count > 1:
-            warm_up = costs[length - 2 * schedule.block : length, :, :-1]
+            warm_up = costs[length - warm_up_blocks * schedule.block : length, :, :-1]
             steps = len(warm_up)
             starts[:, 1:] = add_compare_select(code, warm_up, starts[:, 1:], [steps]).metrics[steps]
 

@@ -11,6 +11,7 @@ from viterbium.sim_model.arrays import Bits, Symbols
 from viterbium.sim_model.errors import InputError, require_range
 from viterbium.sim_model.viterbi.frames import Schedule, decode_frames
 from viterbium.sim_model.viterbi.long_frame import LongFrame
+from viterbium.sim_model.viterbi.stretches import StretchedStream, Stretches, decode_in_stretches
 
 if TYPE_CHECKING:
     from viterbium.sim_model.description import Description
@@ -43,10 +44,18 @@ class Viterbi(Algorithm):
         depth, and more logic. A frame with no tail ends in its best state either way.
     wrap
         For tail-biting: the steps that are decoded before the frame and after it.
+    low_latency
+        Decide each bit from the best state as soon as ``traceback`` steps have followed it.
+    acs_units
+        Fold the core to this many add-compare-select units, a power of two from 2 up. It never
+        changes a decoded bit.
+    lanes
+        Cut a stream into overlapping stretches, and decode this many side by side; see
+        :class:`Stretches`.
     """
 
     name = "viterbi"
-    summary = "maximum likelihood: every state, one step a clock; K 3 to 9 (to 15 in the model)"
+    summary = "maximum likelihood over every state; K 3 to 9, folded to 12, in the model to 15"
 
     traceback: int | None = option(None, "Traceback depth. Default: enough for the code and rate.")
     best_state: bool = option(False, "Trace back from the best state: less depth, more logic.")
@@ -56,11 +65,17 @@ class Viterbi(Algorithm):
         parse=_parse_wrap,
         metavar="H,T",
     )
+    low_latency: bool = option(False, "Register exchange: the least latency, the most logic.")
+    acs_units: int | None = option(None, "Fold the array to this many units. Default: one a state.")
+    lanes: int = option(1, "Decode a stream this many steps a clock, in overlapping stretches.")
 
     def resolve(self, description: Description) -> Self:
         code, traceback, wrap = description.code, self.traceback, self.wrap
+        self._check_architecture(description)
         if traceback is None:
-            traceback = usual_depth(description, 6 if self.best_state else 10)
+            traceback = usual_depth(
+                description, 7 if self.low_latency else 6 if self.best_state else 10
+            )
         require_range("--traceback", traceback, code.constraint_length, _DEEPEST)
         if description.termination == Termination.TAIL_BITING:
             # Longer than long frames need: short ones approach maximum likelihood more slowly.
@@ -72,7 +87,22 @@ class Viterbi(Algorithm):
                 require_range("each part of --wrap", steps, 0, _DEEPEST)
         elif wrap is not None:
             raise InputError("--wrap is for --termination tail-biting; add that, or drop --wrap")
-        return replace(self, traceback=traceback, wrap=wrap)
+        acs_units = None if self.acs_units == code.states else self.acs_units
+        return replace(self, traceback=traceback, wrap=wrap, acs_units=acs_units)
+
+    def _check_architecture(self, description: Description) -> None:
+        require_range("--lanes", self.lanes, 1, 16)
+        states = description.code.states
+        if self.acs_units is not None:
+            require_range("--acs-units", self.acs_units, 2, states)
+            if int(self.acs_units).bit_count() > 1:
+                raise InputError(f"--acs-units must be a power of two, not {self.acs_units}")
+            if self.acs_units < states and (self.low_latency or self.lanes > 1):
+                raise InputError(
+                    "--acs-units slows the core; drop it, or --low-latency and --lanes"
+                )
+        if self.lanes > 1 and (description.termination != Termination.STREAM or self.low_latency):
+            raise InputError("--lanes is for --termination stream, and not for --low-latency")
 
     def schedule(self, description: Description) -> Schedule:
         """When each bit is decided."""
@@ -81,20 +111,24 @@ class Viterbi(Algorithm):
             code=description.code,
             soft_bits=description.soft_bits,
             depth=self.traceback,
-            best_state=self.best_state,
+            best_state=self.best_state or self.low_latency,
+            bit_by_bit=self.low_latency,
             known_start=description.termination in (Termination.ZERO_TAIL, Termination.TRUNCATED),
             has_tail=description.termination == Termination.ZERO_TAIL,
         )
 
-    def peak_bits_per_clock(self, description: Description) -> float:
-        """The core's rate on a stream, or on the longest tail-biting frames."""
-        if self.wrap is None:
-            return 1
-        length = description.frame or description.max_frame or 1
-        return length / (length + sum(self.wrap) + description.code.memory)
+    def stretches(self, description: Description) -> Stretches:
+        """How ``lanes`` cut a stream."""
+        # A stretch starts and ends as if from the best state, which needs less depth.
+        overlap = max(2, -(-usual_depth(description, 7) // self.lanes)) * self.lanes
+        return Stretches(self.schedule(description), overlap=overlap, length=32 * overlap)
 
     def decode_frames(self, description: Description, symbols: Symbols) -> tuple[Bits, Status]:
+        if self.lanes > 1:
+            return decode_in_stretches(self.stretches(description), symbols), {}
         return decode_frames(self.schedule(description), symbols, self.wrap or (0, 0)), {}
 
     def open_long_frame(self, description: Description) -> LongFrameDecoder:
+        if self.lanes > 1:
+            return StretchedStream(self.stretches(description))
         return LongFrame(self.schedule(description))

@@ -3,16 +3,15 @@
 import hashlib
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from amaranth.build import Clock, Pins, Resource
-from amaranth_boards.icebreaker import ICEBreakerPlatform
 
 from viterbium.boards import BuildError, build
-from viterbium.boards.catalogue import Board
+from viterbium.boards.clocking import pll_settings
 from viterbium.sim_model import Code, Description
 
 ROOT = Path(__file__).parent.parent.parent
@@ -22,9 +21,10 @@ ROOT = Path(__file__).parent.parent.parent
     ("board", "options", "magic"),
     [
         ("icebreaker", "--code lte --frame 40 --crc CRC-16/GSM", b"\x7e\xaa\x99\x7e"),
+        ("icestick", "--acs-units 2 --soft-bits 3 --no-status", b"\x7e\xaa\x99\x7e"),
         ("ulx3s-85f", "--code k3", b"LFE5U-85F"),
     ],
-    ids=["lte-on-icebreaker", "ulx3s-85f"],
+    ids=["lte-on-icebreaker", "folded-k7-on-icestick", "ulx3s-85f"],
 )
 def test_a_bitstream_is_built_and_loaded(viterbium, monkeypatch, board, options, magic):
     for loader in ("ICEPROG", "OPENFPGALOADER"):
@@ -40,7 +40,7 @@ def test_a_bitstream_is_built_and_loaded(viterbium, monkeypatch, board, options,
     assert magic in bitstream[:100] and Path("loaded").read_bytes() == bitstream
     assert manifest["sha256"] == hashlib.sha256(bitstream).hexdigest()
     assert manifest["format_version"] == 1 and manifest["mhz"] >= manifest["clock_mhz"]
-    assert Description.from_dict(manifest["description"]).soft_bits == 4
+    assert Description.from_dict(manifest["description"]).soft_bits in (3, 4)
 
 
 def test_synth_reports_routed_figures(viterbium):
@@ -63,17 +63,33 @@ def test_a_design_that_does_not_fit_says_what_to_shrink(viterbium, options, word
     assert not list(Path().iterdir())
 
 
-class Overclocked(ICEBreakerPlatform):
-    resources = (
-        Resource("clk12", 0, Pins("35", dir="i"), Clock(200e6)),
-        *(resource for resource in ICEBreakerPlatform.resources if resource.name == "uart"),
-    )
-
-
 def test_a_design_that_misses_timing_writes_nothing(tmp_path):
-    with pytest.raises(BuildError, match=r"misses timing .* lower"):
-        build(Description(Code.parse("7,5")), Board("fast", f"{__name__}:Overclocked"), tmp_path)
+    with pytest.raises(BuildError, match=r"misses timing .* lower --mhz"):
+        build(Description(Code.parse("7,5"), status=False), "icebreaker", tmp_path, mhz=150)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("family", "reference", "mhz"), [("ice40", 12, 36), ("ice40", 12, 96), ("ecp5", 25, 100)]
+)
+def test_pll_settings_equal_the_toolchains(tmp_path, family, reference, mhz):
+    pll = next(pll for pll in pll_settings(family, reference) if pll.mhz == mhz)
+    tool, labels, values = {
+        "ice40": (
+            "icepll",
+            ("DIVR", "DIVF", "DIVQ"),
+            (pll.divide - 1, pll.multiply - 1, pll.after.bit_length() - 1),
+        ),
+        "ecp5": (
+            "ecppll",
+            ("Refclk divisor", "Feedback divisor", "clkout0 divisor"),
+            (pll.divide, pll.multiply, pll.after),
+        ),
+    }[family]
+    program = f"import sys, yowasp_nextpnr_{family} as tool; tool.run_{tool}(sys.argv[1:])"
+    command = [sys.executable, "-c", program, "-i", str(reference), "-o", str(mhz)]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert tuple(int(re.search(rf"{label}: +(\d+)", output)[1]) for label in labels) == values
 
 
 def test_the_wheel_works_outside_the_checkout(tmp_path):

@@ -1,10 +1,12 @@
 """Compiled simulation takes the volume that cocotb cannot."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from viterbium.boards import RtlEngine
-from viterbium.hdl import find_crc
+from viterbium.hdl import LaneDecoder, find_crc
 from viterbium.sim_model import (
     ERASED,
     Code,
@@ -99,3 +101,38 @@ def test_bits_a_clock(termination, shape, least):
     rng, engine = np.random.default_rng(4), RtlEngine(description)
     decoded = engine.decode(transmit(description, rng.integers(0, 2, shape), ebn0_db=4, rng=rng))
     assert len(decoded.bits) / engine.clocks >= least
+
+
+@pytest.mark.parametrize(
+    ("code", "parameters", "steps"),
+    [
+        ("171,133", {"acs_units": 16}, 30_000),
+        ("4335,5723", {"acs_units": 8, "traceback": 12}, 1500),
+    ],
+    ids=["k7", "k12"],
+)
+def test_a_folded_core_gives_the_unfolded_ones_output(code, parameters, steps):
+    description = Description(Code.parse(code), soft_bits=3, decoder=Viterbi(**parameters))
+    unfolded = replace(description, decoder=replace(description.decoder, acs_units=None))
+    rng = np.random.default_rng(5)
+    symbols, last = rng.integers(-1, 8, (steps, 2)), np.append(rng.random(steps - 1) < 0.003, True)
+    expected = ModelEngine(unfolded).feed(symbols, last)
+    assert RtlEngine(description, stalls=(0.5, 0.9)).feed(symbols, last) == expected
+
+
+def test_lanes_take_several_steps_a_clock_in_any_pieces():
+    description = Description(Code.parse("7,5"), status=False, decoder=Viterbi(lanes=5))
+    rng = np.random.default_rng(6)
+    symbols = rng.integers(-1, 16, (200_003, 2))
+    engine, expected = RtlEngine(description), ModelEngine(description).decode(symbols)
+    assert engine.decode(symbols) == expected
+    assert len(symbols) / engine.clocks == pytest.approx(
+        LaneDecoder(description).bits_per_clock, rel=0.03
+    )
+
+    last = np.append(rng.random(len(symbols) - 1) < 0.001, True)
+    pieces = zip(np.array_split(symbols, 97), np.array_split(last, 97), strict=True)
+    engine = RtlEngine(description, stalls=(0.2, 0.6))
+    assert Decoded.join([engine.feed(*piece) for piece in pieces]) == ModelEngine(description).feed(
+        symbols, last
+    )

@@ -4,6 +4,7 @@ from viterbium.hdl.axi import Field, _decoded_fields, _fields
 from viterbium.hdl.receiver.node_sync import NodeSync
 from viterbium.hdl.receiver.puncturing import Puncturer
 from viterbium.hdl.receiver.receiver import Receiver
+from viterbium.hdl.viterbi.lanes import LaneDecoder
 
 
 @_fields.register
@@ -45,4 +46,19 @@ def _node_sync_fields(core: NodeSync) -> list[Field]:
         *(Field("s_axis_tuser", f"erased{j}", j, symbol.erased) for j, symbol in symbols),
         Field("m_axis_tdata", "bit", 0, core.o.payload.bit),
         Field("m_axis_tuser", "locked", 0, core.o.payload.locked),
+    ]
+
+
+@_fields.register
+def _lane_fields(core: LaneDecoder) -> list[Field]:
+    fields, n = [], core.description.code.n
+    for k, step in enumerate(core.i.payload.steps):
+        for j, symbol in enumerate(step, k * n):
+            fields.append(Field("s_axis_tdata", f"symbol{j}", 8 * j, symbol.level))
+            fields.append(Field("s_axis_tuser", f"erased{j}", j, symbol.erased))
+    return [
+        *fields,
+        Field("s_axis_tuser", "unused", core.lanes * n, core.i.payload.unused),
+        Field("m_axis_tdata", "bits", 0, core.o.payload.bits.as_value()),
+        Field("m_axis_tuser", "unused", 2, core.o.payload.unused),
     ]

@@ -1,0 +1,74 @@
+"""The files that stand beside generated Verilog: a FuseSoC core and a data sheet."""
+
+import json
+from typing import Any
+
+from amaranth.lib import wiring
+
+
+def fusesoc_core(manifest: dict[str, Any], models: list[str], has_bench: bool) -> str:
+    """A CAPI 2 core file. Its ``sim`` target runs the bench in Icarus."""
+    name = manifest["module"]
+    lines = [
+        "CAPI=2:",
+        f"name: viterbium:generated:{name}:{manifest['viterbium']}",
+        f"description: Viterbium {manifest['core']} core",
+        "filesets:",
+        f"  rtl: {{files: [{name}.v], file_type: verilogSource-2005}}",
+    ]
+    targets = ["targets:", "  default: {filesets: [rtl]}"]
+    if has_bench:
+        files = ", ".join([f"{name}_tb.v", *models])
+        lines.append(f"  bench: {{files: [{files}], file_type: verilogSource-2005}}")
+        targets += [
+            "  sim:",
+            "    filesets: [rtl, bench]",
+            f"    toplevel: {name}_tb",
+            "    default_tool: icarus",
+            "    tools: {icarus: {iverilog_options: [-g2005]}}",
+        ]
+    return "\n".join([*lines, *targets, ""])
+
+
+def data_sheet(manifest: dict[str, Any], top: wiring.Component) -> str:
+    """One page of Markdown."""
+    description = dict(manifest["description"])
+    decoder = description.pop("decoder", {})
+    parameters = description | {"decoder" if k == "name" else k: v for k, v in decoder.items()}
+    parameters |= {key: manifest.get(key) for key in ("patterns", "modulations", "symbol_format")}
+    rate, latency = manifest["bits_per_clock"], manifest["latency"]
+    primitives = "ECP5 primitives" if manifest["family"] == "ecp5" else "no vendor primitive"
+    lines = [
+        f"# {manifest['module']}",
+        "",
+        f"A {manifest['core']} core from Viterbium {manifest['viterbium']} (BSD-2-Clause): one "
+        f"Verilog-2005 module with {primitives}, one clock and a synchronous reset. It is checked "
+        "in simulation against a golden model. Vendors' tools and physical boards are untested.",
+        "",
+        f"- Throughput: {f'up to {rate:.3g} bits a clock' if rate else 'depends on the data'}.",
+        f"- Latency: {f'at most {latency} clocks' if latency else 'depends on the data'}, "
+        "when nothing stalls.",
+        "- Area and clock rate: `viterbium synth` with the same options measures them.",
+        "",
+        "| Parameter | Value |",
+        "|---|---|",
+        *(
+            f"| {key} | `{value if isinstance(value, str) else json.dumps(value)}` |"
+            for key, value in parameters.items()
+            if value not in (None, [])
+        ),
+        "",
+        "| Port | Direction | Bits | Fields |",
+        "|---|---|---|---|",
+    ]
+    for port, member in top.signature.members.items():
+        fields = ", ".join(
+            f"`{field['name']}` [{field['offset'] + field['width'] - 1}:{field['offset']}]"
+            for field in manifest.get("fields", [])
+            if field["port"] == port
+        )
+        direction = "in" if member.flow == wiring.In else "out"
+        lines.append(f"| `{port}` | {direction} | {len(getattr(top, port))} | {fields} |")
+    if "fields" in manifest:
+        lines += ["", "`tlast` ends a frame. Status fields in `m_axis_tuser` count only with it."]
+    return "\n".join([*lines, ""])

@@ -1,0 +1,91 @@
+"""The folded, low-latency, many-lane and family-tuned Viterbi cores against the golden model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cocotb_tests.bench import check_core
+from cocotb_tests.frames import awkward_frames, check_decoder, noisy_frame, random_frame
+from cocotb_tests.hdl.test_viterbi import describe
+from viterbium.boards.export.payloads import wide_payloads
+from viterbium.hdl import Decoder, LaneDecoder
+from viterbium.sim_model import Crc, decode
+
+CASES = {
+    "folded-k3": (describe("7,5", "stream", 2, acs_units=2, traceback=3), 60),
+    "folded-k5-best": (
+        describe("23,-35,27", "truncated", 3, Crc(3, 3), acs_units=4, best_state=True, traceback=8),
+        50,
+    ),
+    "folded-k4-circular": (
+        describe("17,13", "tail-biting", 4, None, 32, acs_units=4, wrap=(5, 7)),
+        30,
+    ),
+    "folded-k7": (describe("171,133", "zero-tail", 3, status=False, acs_units=2, traceback=7), 40),
+    "exchange-k3": (describe("7,5", "zero-tail", 1, Crc(3, 3), low_latency=True, traceback=3), 100),
+    "exchange-k5": (describe("23,35", "truncated", 4, low_latency=True), 200),
+    "exchange-k7": (describe("171,133", "stream", 3, status=False, low_latency=True), 100),
+    "lanes-with-status": (describe("7,5", "stream", 3, Crc(3, 3), lanes=2), 500),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_awkward_frames(tmp_path, case):
+    description, steps = CASES[case]
+    frames = awkward_frames(description, np.random.default_rng(1), steps)
+    check_decoder(tmp_path, description, frames, patience=4000)
+
+
+@pytest.mark.parametrize("parameters", [{"acs_units": 2}, {"low_latency": True}], ids=str)
+def test_frames_that_end_at_every_place_in_a_block(tmp_path, parameters):
+    description, rng = (
+        describe("7,5", "zero-tail", 3, traceback=4, **parameters),
+        np.random.default_rng(2),
+    )
+    check_decoder(tmp_path, description, [random_frame(description, n, rng) for n in range(1, 26)])
+
+
+def test_the_low_latency_core_gives_a_bit_within_100_steps(tmp_path):
+    description = describe("171,133", "stream", 3, low_latency=True)
+    core, frames = Decoder(description), [noisy_frame(description, 200, np.random.default_rng(3))]
+    assert core.latency <= 100
+    limits = {"latency": core.latency, "clocks": core.latency + 200, "stalls": False}
+    check_decoder(tmp_path, description, frames, core=core, **limits)
+
+
+def check_lanes(folder, description, lengths, **options):
+    core, rng, sent, expected = LaneDecoder(description), np.random.default_rng(4), [], []
+    for length in lengths:
+        symbols = random_frame(description, length, rng)
+        steps, bits = wide_payloads(symbols, decode(description, symbols).bits, core.lanes)
+        sent, expected = sent + steps, expected + bits
+    check_core(folder, core, sent, expected, latency=core.latency, **options)
+
+
+def test_lanes_with_streams_that_end_around_every_seam(tmp_path):
+    description = describe("7,5", "stream", 2, status=False, lanes=3)
+    stretches = description.decoder.stretches(description)
+    length, overlap = stretches.length, stretches.overlap
+    ends = (-overlap, 1 - overlap, 0, 1, overlap, overlap + 1)
+    check_lanes(tmp_path, description, [1, 3, *(length + end for end in ends), 2])
+
+
+@pytest.mark.parametrize(
+    ("description", "steps"),
+    [
+        (describe("171,133", "stream", 3, status=False), 160),
+        (describe("23,-35", "zero-tail", 4, Crc(3, 3), best_state=True), 200),
+        (describe("7,5,3", "tail-biting", 8, None, 2000), 60),
+        (describe("557,663,711", "truncated", 3, status=False, traceback=9), 16),
+    ],
+    ids=["benchmark", "k5", "k3-deep-rams", "k9"],
+)
+def test_tuned_to_ecp5(tmp_path, description, steps):
+    frames = awkward_frames(description, np.random.default_rng(5), steps)
+    check_decoder(tmp_path, description, frames, family="ecp5", stalls=steps > 16)
+
+
+def test_lanes_tuned_to_ecp5(tmp_path):
+    description = replace(describe("7,5", "stream", 3, lanes=8), status=False)
+    check_lanes(tmp_path, description, [1100, 9], family="ecp5")

@@ -1,0 +1,86 @@
+"""Between one item a beat and several."""
+
+from amaranth.hdl import Module, Mux, ShapeLike, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from viterbium.hdl.layouts import wide_layout
+from viterbium.hdl.parts.stages import buffered, has_room
+
+
+def _streams(item: ShapeLike, count: int) -> tuple[stream.Signature, stream.Signature]:
+    narrow = data.StructLayout({"item": item, "last": 1})
+    return stream.Signature(narrow), stream.Signature(wide_layout("items", item, count))
+
+
+class Scatter(wiring.Component):
+    """Give out each beat's items one by one, without the unused ones.
+
+    Latency: 2 clocks. Throughput: 1 item a clock. No path is combinational.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+
+    def __init__(self, item: ShapeLike, count: int) -> None:
+        narrow, wide = _streams(item, count)
+        super().__init__({"i": In(wide), "o": Out(narrow)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        items = stream.Signature(self.o.payload.shape()).create()
+        wiring.connect(m, buffered(m, items), wiring.flipped(self.o))
+        beat, count = self.i.payload, len(self.i.payload.items)
+        held = Signal(len(beat.items.as_value()), reset_less=True)
+        left, last, empties = Signal(range(count)), Signal(), Signal(init=1)
+        remaining = Mux(beat.last, count - 1 - beat.unused, count - 1)
+        m.d.comb += [
+            self.i.ready.eq(empties & items.ready),
+            items.payload.item.eq(held),
+            items.payload.last.eq(last & empties),
+        ]
+        with m.If(self.i.ready):
+            m.d.sync += [items.valid.eq(self.i.valid), held.eq(beat.items), last.eq(beat.last)]
+            m.d.sync += left.eq(remaining)
+            m.d.sync += empties.eq(~self.i.valid | beat.last & (beat.unused == count - 1))
+        with m.Elif(items.ready):
+            m.d.sync += [
+                held.eq(held >> len(held) // count),
+                left.eq(left - 1),
+                empties.eq(left == 1),
+            ]
+        return m
+
+
+class Gather(wiring.Component):
+    """Join items to beats. A last beat's unused items are 0.
+
+    Latency: 1 clock from a beat's final item. Throughput: 1 item a clock. ``o.ready`` reaches
+    ``i.ready`` combinationally.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+
+    def __init__(self, item: ShapeLike, count: int) -> None:
+        narrow, wide = _streams(item, count)
+        super().__init__({"i": In(narrow), "o": Out(wide)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        beat, count = self.o.payload, len(self.o.payload.items)
+        place = Signal(count, init=1)
+        full = place[-1] | self.i.payload.last
+        m.d.comb += self.i.ready.eq(has_room(self.o))
+        with m.If(self.i.ready):
+            m.d.sync += self.o.valid.eq(self.i.valid & full)
+        with m.If(self.i.ready & self.i.valid):
+            m.d.sync += [
+                place.eq(Mux(full, 1, place << 1)),
+                beat.unused.eq(Mux(place[0], count - 1, beat.unused - 1)),
+                beat.last.eq(self.i.payload.last),
+            ]
+            for mine, item in zip(place, beat.items, strict=True):
+                with m.If(mine | place[0]):
+                    m.d.sync += item.eq(Mux(mine, self.i.payload.item, 0))
+        return m
