@@ -9,13 +9,19 @@ from amaranth.lib.wiring import In, Out
 from viterbium.hdl.layouts import bit_layout, step_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.stages import fork, link
+from viterbium.hdl.search.adaptive_m import AdaptiveMCore
+from viterbium.hdl.search.cores import m_core
 from viterbium.hdl.status import StatusChecker
 from viterbium.hdl.viterbi.core import viterbi_core
 from viterbium.sim_model import Description
 
 #: By the algorithm's name. A core has streams ``i`` (steps, in frames of a valid length) and ``o``
 #: (bits, with the algorithm's own status), a ``latency`` in clocks, and a ``capacity`` in steps.
-CORES: dict[str, Callable[[Description], wiring.Component]] = {"viterbi": viterbi_core}
+CORES: dict[str, Callable[[Description], wiring.Component]] = {
+    "viterbi": viterbi_core,
+    "m": m_core,
+    "adaptive-m": AdaptiveMCore,
+}
 
 
 class Decoder(wiring.Component):
@@ -91,5 +97,6 @@ class Decoder(wiring.Component):
         fields = {name: bits.payload[name] for name in sorted(names)}
         if guard and "crc_ok" in fields:
             fields["crc_ok"] &= ~guard.verdicts.payload
-        link(m, bits, self.o, **fields)
+        m.d.comb += [self.o.valid.eq(bits.valid), bits.ready.eq(self.o.ready)]
+        m.d.comb += [self.o.payload[name].eq(value) for name, value in fields.items()]
         return m

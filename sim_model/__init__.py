@@ -16,16 +16,19 @@ from viterbium.sim_model.errors import InputError, ViterbiumError
 from viterbium.sim_model.model import ModelEngine, decode
 from viterbium.sim_model.puncture import Puncture
 from viterbium.sim_model.quantiser import quantise
+from viterbium.sim_model.search.m_algorithm import AdaptiveM, MAlgorithm
 from viterbium.sim_model.viterbi.parameters import Viterbi
 
 __all__ = [
     "ERASED",
+    "AdaptiveM",
     "Code",
     "Crc",
     "Decoded",
     "Description",
     "Engine",
     "InputError",
+    "MAlgorithm",
     "ModelEngine",
     "Puncture",
     "Termination",

@@ -46,6 +46,9 @@ class Algorithm(ABC):
 
     name: ClassVar[str]
     summary: ClassVar[str]
+    terminations: ClassVar[tuple[Termination, ...]] = tuple(Termination)
+    #: Whether the core holds a whole frame, so that there must be a ``max_frame``.
+    stores_frames: ClassVar[bool] = False
 
     @abstractmethod
     def resolve(self, description: Description) -> Self:
@@ -55,10 +58,19 @@ class Algorithm(ABC):
     def decode_frames(self, description: Description, symbols: Symbols) -> tuple[Bits, Status]:
         """Decode ``(frames, steps, n)`` symbols to ``(frames, bits)`` and :meth:`status_widths`."""
 
-    @abstractmethod
     def open_long_frame(self, description: Description) -> LongFrameDecoder:
         """Start a stream, or a frame of a description that sets no ``max_frame``."""
+        raise NotImplementedError(f"{self.name} stores its frames, so none is long")
 
     def status_widths(self, description: Description) -> dict[str, int]:
         """The algorithm's own status fields, with their widths in bits."""
         return {}
+
+    def step_scale(self, soft_bits: int) -> float:
+        """A factor on the quantiser's automatic step, for an algorithm that needs its own scale."""
+        return 1.0
+
+    @property
+    def segments(self) -> int:
+        """The equal parts of a frame, each of which ends in a CRC of its own."""
+        return 1

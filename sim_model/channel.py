@@ -17,7 +17,7 @@ def payload_rate(description: Description, payload_bits: int | None = None) -> f
 
     ``payload_bits`` defaults to the description's frame; without either, the ends are free.
     """
-    check_bits = description.crc.width if description.crc else 0
+    check_bits = description.check_bits
     if payload_bits is None:
         if description.frame is None:
             return float(description.rate)
@@ -47,6 +47,6 @@ def transmit(
     coded = encode(description, bits)
     rate = payload_rate(description, bits.shape[-1])
     received = awgn(description.puncture.remove(coded), ebn0_db=ebn0_db, rate=rate, rng=rng)
-    step = step_for(1.0, description.soft_bits)
+    step = step_for(description.decoder.step_scale(description.soft_bits), description.soft_bits)
     symbols = quantise(received, description.soft_bits, step=step)
     return description.puncture.restore(symbols, *coded.shape[-2:])

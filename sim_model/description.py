@@ -4,15 +4,21 @@ from dataclasses import KW_ONLY, asdict, dataclass, field
 from fractions import Fraction
 from typing import Any, Self
 
+import numpy.typing as npt
+
 from viterbium.sim_model.algorithm import Algorithm, Termination
+from viterbium.sim_model.arrays import Bits, as_bits
 from viterbium.sim_model.code import Code
 from viterbium.sim_model.crc import Crc
 from viterbium.sim_model.distance import is_catastrophic
 from viterbium.sim_model.errors import InputError, require_range
 from viterbium.sim_model.puncture import UNPUNCTURED, Puncture
+from viterbium.sim_model.search.m_algorithm import AdaptiveM, MAlgorithm
 from viterbium.sim_model.viterbi.parameters import Viterbi
 
-ALGORITHMS: dict[str, type[Algorithm]] = {algorithm.name: algorithm for algorithm in (Viterbi,)}
+ALGORITHMS: dict[str, type[Algorithm]] = {
+    algorithm.name: algorithm for algorithm in (Viterbi, MAlgorithm, AdaptiveM)
+}
 
 LONGEST_FRAME = 1 << 20
 LONGEST_STORED_FRAME = 1 << 16
@@ -44,8 +50,8 @@ class Description:
     status
         Whether each frame reports ``corrected`` and ``crc_ok``.
     max_frame
-        The longest frame in bits. A tail-biting decoder stores its frame, so it always has one:
-        by default ``frame``, and at least 512.
+        The longest frame in bits. A decoder that stores its frame, as for tail-biting, always has
+        one: by default ``frame``, and at least 512.
     decoder
         The algorithm and its parameters.
 
@@ -88,10 +94,15 @@ class Description:
             raise InputError(
                 f"--termination must be one of {', '.join(Termination)}, not {self.termination!r}"
             ) from None
+        if self.termination not in (offered := self.decoder.terminations):
+            raise InputError(
+                f"--decoder {self.decoder.name} does not offer --termination {self.termination}; "
+                f"choose {' or '.join(offered)}{'' if self.frame else ', and give --frame'}"
+            )
 
     def _resolve_lengths(self) -> None:
         shortest = max(self.min_steps - self.tail, self.crc.width + 1 if self.crc else 1)
-        stored = self.termination == Termination.TAIL_BITING
+        stored = self.termination == Termination.TAIL_BITING or self.decoder.stores_frames
         if self.frame is not None:
             name = "--frame, which counts the CRC too," if self.crc else "--frame"
             require_range(
@@ -130,6 +141,32 @@ class Description:
     def tail(self) -> int:
         """Steps at the end of a frame that carry no bit."""
         return self.code.memory if self.termination == Termination.ZERO_TAIL else 0
+
+    @property
+    def check_bits(self) -> int:
+        """Bits of a frame that are not payload."""
+        return self.crc.width * self.decoder.segments if self.crc else 0
+
+    def add_crc(self, payload: npt.ArrayLike) -> Bits:
+        """Turn ``(..., bits)`` of payload into the frames that enter the encoder."""
+        bits = as_bits(payload)
+        if not self.crc:
+            return bits
+        checked = self.crc.append(self._in_segments(bits))
+        return checked.reshape(*bits.shape[:-1], bits.shape[-1] + self.check_bits)
+
+    def remove_crc(self, frames: Bits) -> Bits:
+        """The payload of ``(..., bits)`` frames."""
+        if not self.crc:
+            return frames
+        payload = self._in_segments(frames)[..., : -self.crc.width]
+        return payload.reshape(*frames.shape[:-1], frames.shape[-1] - self.check_bits)
+
+    def _in_segments(self, bits: Bits) -> Bits:
+        count, length = self.decoder.segments, bits.shape[-1]
+        if length % count:
+            raise InputError(f"{length} bits do not make {count} equal segments; check --frame")
+        return bits.reshape(*bits.shape[:-1], count, length // count)
 
     @property
     def min_steps(self) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 import numpy.typing as npt
 
 from viterbium.sim_model.algorithm import Termination
-from viterbium.sim_model.arrays import Bits, as_bits
+from viterbium.sim_model.arrays import Bits
 from viterbium.sim_model.code import Code
 from viterbium.sim_model.description import Description
 from viterbium.sim_model.errors import InputError
@@ -41,7 +41,7 @@ def encode(description: Description, payload: npt.ArrayLike) -> Bits:
     [[1, 1], [1, 0], [1, 1], [1, 1]]
     """
     code = description.code
-    bits = description.crc.append(payload) if description.crc else as_bits(payload)
+    bits = description.add_crc(payload)
     if description.termination == Termination.TAIL_BITING:
         if bits.shape[-1] < code.memory:
             raise InputError(f"a tail-biting frame needs {code.memory} bits or more")

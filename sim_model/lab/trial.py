@@ -120,8 +120,7 @@ class Trial:
     @property
     def payload_bits(self) -> int:
         """Bits of a frame that are not CRC."""
-        crc = self.description.crc
-        return self.frame_bits - (crc.width if crc and self.is_coded else 0)
+        return self.frame_bits - (self.description.check_bits if self.is_coded else 0)
 
     @property
     def steps(self) -> int:
@@ -164,7 +163,7 @@ class Trial:
         if not self.is_coded:
             return Block(payload, self.channel.receive(payload, self.sigma, rng))
         coded = description.puncture.remove(encode(description, payload))
-        bits = description.crc.append(payload) if description.crc else payload
+        bits = description.add_crc(payload)
         return Block(bits, self.channel.receive(np.ascontiguousarray(coded), self.sigma, rng))
 
     def symbols(self, values: Reals) -> Symbols:

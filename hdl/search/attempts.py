@@ -1,0 +1,148 @@
+"""For decoders that try a frame several times: its store, and the check of each attempt."""
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib import data, fifo, stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
+
+from viterbium.hdl.crc.unit import CrcUnit
+from viterbium.hdl.layouts import bit_layout, step_layout
+from viterbium.hdl.parts.ring import Ring, block_ram, power_of_two
+from viterbium.hdl.parts.stages import buffered, fires, has_room, link
+from viterbium.sim_model import Description
+
+
+class FrameStore(wiring.Component):
+    """Hold one frame to be replayed at will, while the next arrives.
+
+    Latency: 3 clocks from ``replay`` to ``o``. Throughput: 1 step a clock.
+
+    Members
+    -------
+    stored, top : Out
+        A whole frame is there, and the index of its last step.
+    replay, release : In
+        Strobes, between replays: send the frame to ``o``; drop it.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+
+    def __init__(self, description: Description) -> None:
+        assert description.max_steps
+        self._index_bits = ceil_log2(description.max_steps)
+        steps = stream.Signature(step_layout(description))
+        super().__init__(
+            {
+                "i": In(steps),
+                "o": Out(steps),
+                "stored": Out(1),
+                "top": Out(self._index_bits),
+                "replay": In(1),
+                "release": In(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.ram = ram = block_ram(self.i.payload.symbols.shape(), 2 << self._index_bits)
+        writer, reader = ram.write_port(), ram.read_port()
+        head, index = Signal(self._index_bits), Signal(self._index_bits)
+        half, complete = Signal(), Signal()  # of the frame that is arriving
+        m.d.comb += [
+            self.i.ready.eq(~complete),
+            writer.en.eq(fires(self.i)),
+            writer.addr.eq(Cat(head, half)),
+            writer.data.eq(self.i.payload.symbols),
+            reader.en.eq(has_room(self.o)),
+            reader.addr.eq(Cat(index, ~half)),
+        ]
+        with m.If(fires(self.i)):
+            m.d.sync += [head.eq(head + ~self.i.payload.last), complete.eq(self.i.payload.last)]
+        with m.If(self.release):
+            m.d.sync += self.stored.eq(0)
+        with m.If(complete & ~self.stored):
+            m.d.sync += [self.stored.eq(1), self.top.eq(head), head.eq(0)]
+            m.d.sync += [complete.eq(0), half.eq(~half)]
+
+        running, fetched, fetched_last = Signal(), Signal(), Signal()
+        with m.If(has_room(self.o)):
+            m.d.sync += [
+                running.eq(running & (index != self.top)),
+                index.eq(index + 1),
+                fetched.eq(running),
+                fetched_last.eq(index == self.top),
+                self.o.valid.eq(fetched),
+                self.o.payload.eq(Cat(reader.data, fetched_last)),
+            ]
+        with m.If(self.replay):
+            m.d.sync += [running.eq(1), index.eq(0)]
+        return m
+
+
+class AttemptChecker(wiring.Component):
+    """Check each attempt's CRC. Deliver one that passes or is ``final``, and forget the others.
+
+    One frame leaves while the next is tried. Latency: 5 clocks from an attempt's last bit to its
+    verdict, and 4 more to its first bit. Throughput: 1 bit a clock.
+
+    Members
+    -------
+    final, status : In
+        Deliver this attempt whatever its CRC; and the status to deliver it with.
+    delivered, rejected : Out
+        One of these strobes follows each attempt.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+
+    def __init__(self, description: Description) -> None:
+        self._description = description
+        widths = description.decoder.status_widths(description)
+        super().__init__(
+            {
+                "i": In(stream.Signature(bit_layout())),
+                "o": Out(stream.Signature(bit_layout(widths))),
+                "final": In(1),
+                "status": In(data.StructLayout(widths)),
+                "delivered": Out(1),
+                "rejected": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        crc, longest = self._description.crc, self._description.max_frame
+        assert crc and longest
+        m.submodules.unit = unit = CrcUnit(crc)
+        m.submodules.ring = ring = Ring(bit_layout(), power_of_two(2 * longest + 1))
+        # The ring cannot overflow, because it never holds more frames than this holds statuses.
+        m.submodules.statuses = statuses = fifo.SyncFIFO(width=self.status.shape().size, depth=2)
+        bits = buffered(m, self.i)
+        link(m, bits, unit.i, data=bits.payload.bit, last=bits.payload.last)
+
+        word, head = unit.o.payload, Signal.like(ring.address)
+        ends, good = fires(unit.o) & word.last, word.ok | self.final
+        m.d.comb += [
+            unit.o.ready.eq(statuses.w_rdy),
+            ring.write.eq(fires(unit.o)),
+            ring.address.eq(head),
+            ring.word.eq(Cat(word.data, word.last)),
+            statuses.w_en.eq(ends & good),
+            statuses.w_data.eq(self.status),
+        ]
+        m.d.sync += [self.delivered.eq(ends & good), self.rejected.eq(ends & ~good)]
+        with m.If(fires(unit.o)):
+            m.d.sync += head.eq(Mux(word.last & ~good, ring.limit, head + 1))
+        with m.If(ends & good):
+            m.d.sync += ring.limit.eq(head + 1)
+
+        leaving = stream.Signature(self.o.payload.shape()).create()
+        link(m, ring.o, leaving)
+        m.d.comb += [
+            leaving.payload.eq(Cat(ring.o.payload, statuses.r_data)),
+            statuses.r_en.eq(fires(leaving) & leaving.payload.last),
+        ]
+        link(m, buffered(m, leaving), self.o)
+        return m

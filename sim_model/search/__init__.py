@@ -1,0 +1,1 @@
+"""Reduced searches, which keep only some of the paths."""
