@@ -124,7 +124,9 @@ class AxiStreamCore(wiring.Component):
                 f"{side}_tvalid": forward(1),
                 f"{side}_tready": backward(1),
             }
-        super().__init__(members)
+        #: A decoder's ``controls``, which become ports of the same names.
+        self.controls = dict(core.controls.signature.members) if hasattr(core, "controls") else {}
+        super().__init__(members | self.controls)
 
     def _width(self, port: str) -> int:
         return max((f.offset + f.width for f in self.fields if f.port == port), default=1)
@@ -144,6 +146,9 @@ class AxiStreamCore(wiring.Component):
             self.m_axis_tlast.eq(core.o.payload.last),
             core.o.ready.eq(self.m_axis_tready),
         ]
+        for name, member in self.controls.items():
+            outer, inner = getattr(self, name), getattr(core.controls, name)
+            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
         for field in self.fields:
             port: Signal = getattr(self, field.port)
             bits = port[field.offset : field.offset + field.width]

@@ -10,6 +10,7 @@ from viterbium.hdl.layouts import bit_layout, step_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.stages import fork, link
 from viterbium.hdl.search.adaptive_m import AdaptiveMCore
+from viterbium.hdl.search.adaptive_viterbi import AdaptiveViterbiCore
 from viterbium.hdl.search.cores import m_core
 from viterbium.hdl.status import StatusChecker
 from viterbium.hdl.viterbi.core import viterbi_core
@@ -17,10 +18,12 @@ from viterbium.sim_model import Description
 
 #: By the algorithm's name. A core has streams ``i`` (steps, in frames of a valid length) and ``o``
 #: (bits, with the algorithm's own status), a ``latency`` in clocks, and a ``capacity`` in steps.
+#: It may have ``bits_per_clock``; and ``controls``, with a method ``watch(m, decoder.i)``.
 CORES: dict[str, Callable[[Description], wiring.Component]] = {
     "viterbi": viterbi_core,
     "m": m_core,
     "adaptive-m": AdaptiveMCore,
+    "ava": AdaptiveViterbiCore,
 }
 
 
@@ -40,6 +43,8 @@ class Decoder(wiring.Component):
     latency
         Clocks from a step to its bit, at most, when nothing stalls. A core that stores its frame
         counts them from the frame's last step to its first bit.
+    bits_per_clock
+        The steady rate of a reduced search whose work does not depend on the noise, or None.
 
     Members
     -------
@@ -47,6 +52,8 @@ class Decoder(wiring.Component):
         ``symbols[j].level``, ``symbols[j].erased`` and ``last``: one trellis step.
     o : Out(stream)
         ``bit`` and ``last``; with ``last``, the fields of ``description.status_widths``.
+    controls
+        Only for adaptive Viterbi with ``control_ports``; see :class:`AdaptiveViterbiCore`.
     """
 
     i: stream.Interface
@@ -69,17 +76,22 @@ class Decoder(wiring.Component):
         self.latency = self._core.latency + bool(self._guard)
         if self._checker:
             self.latency += self._checker.latency + description.tail
-        super().__init__(
-            {
-                "i": In(stream.Signature(step_layout(description))),
-                "o": Out(stream.Signature(bit_layout(description.status_widths))),
-            }
-        )
+        self.bits_per_clock = getattr(self._core, "bits_per_clock", None)
+        members = {
+            "i": In(stream.Signature(step_layout(description))),
+            "o": Out(stream.Signature(bit_layout(description.status_widths))),
+        }
+        if "controls" in self._core.signature.members:
+            members["controls"] = self._core.signature.members["controls"]
+        super().__init__(members)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.core = core = self._core
         steps, bits = self.i, core.o
+        if "controls" in self.signature.members:
+            wiring.connect(m, core.controls, wiring.flipped(self.controls))
+            core.watch(m, self.i)
         if guard := self._guard:
             m.submodules.guard = guard
             link(m, steps, guard.i)

@@ -16,12 +16,15 @@ from viterbium.sim_model.errors import InputError, ViterbiumError
 from viterbium.sim_model.model import ModelEngine, decode
 from viterbium.sim_model.puncture import Puncture
 from viterbium.sim_model.quantiser import quantise
+from viterbium.sim_model.search.adaptive_viterbi import AdaptiveViterbi
 from viterbium.sim_model.search.m_algorithm import AdaptiveM, MAlgorithm
+from viterbium.sim_model.search.threshold import queue_lengths
 from viterbium.sim_model.viterbi.parameters import Viterbi
 
 __all__ = [
     "ERASED",
     "AdaptiveM",
+    "AdaptiveViterbi",
     "Code",
     "Crc",
     "Decoded",
@@ -39,5 +42,6 @@ __all__ = [
     "encode",
     "free_distance",
     "quantise",
+    "queue_lengths",
     "transmit",
 ]

@@ -13,11 +13,12 @@ from viterbium.sim_model.crc import Crc
 from viterbium.sim_model.distance import is_catastrophic
 from viterbium.sim_model.errors import InputError, require_range
 from viterbium.sim_model.puncture import UNPUNCTURED, Puncture
+from viterbium.sim_model.search.adaptive_viterbi import AdaptiveViterbi
 from viterbium.sim_model.search.m_algorithm import AdaptiveM, MAlgorithm
 from viterbium.sim_model.viterbi.parameters import Viterbi
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
-    algorithm.name: algorithm for algorithm in (Viterbi, MAlgorithm, AdaptiveM)
+    algorithm.name: algorithm for algorithm in (Viterbi, MAlgorithm, AdaptiveM, AdaptiveViterbi)
 }
 
 LONGEST_FRAME = 1 << 20

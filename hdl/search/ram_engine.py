@@ -6,11 +6,12 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.ring import block_ram
-from viterbium.hdl.parts.stages import delayed, fires
-from viterbium.hdl.search.rule import Rule, lowered, saturated, second_wins
+from viterbium.hdl.parts.stages import delayed
+from viterbium.hdl.search.rule import Rule, saturated, second_wins
 from viterbium.hdl.search.selector import Selector
-from viterbium.hdl.search.steps import word_costs
+from viterbium.hdl.search.steps import lowered, word_costs
 from viterbium.hdl.search.survivor_memory import level_signature
+from viterbium.hdl.search.visits import plan_visits
 
 
 class RamEngine(wiring.Component):
@@ -50,21 +51,9 @@ class RamEngine(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        rule, begin, selector = self._rule, self.levels.begin, self._selectors[0]
+        rule, selector, finished = self._rule, self._selectors[0], Signal()
         m.submodules += self._selectors
-        # A frame opens with a visit to state 0 alone, and closes with one that extends nothing.
-        opening, closing, idle, start = Signal(init=1), Signal(), Signal(init=1), Signal()
-        step = Signal(rule.steps, reset_less=True)
-        m.d.comb += [
-            self.i.ready.eq(idle & ~closing & (opening | begin.ready)),
-            begin.valid.eq(idle & ~opening & (closing | self.i.valid)),
-            begin.payload.eq(closing),
-        ]
-        with m.If(idle):
-            m.d.sync += step.eq(self.i.payload)
-        m.d.sync += start.eq(fires(self.i) | fires(begin))
-        with m.If(fires(self.i) | fires(begin)):
-            m.d.sync += idle.eq(0)
+        start, step, opening, closing = plan_visits(m, self.i, self.levels.begin, finished)
 
         written = stream.Signature(self._row, always_ready=True).create()
         row, bit, visit, recount = self._scan(m, start, selector.again, opening, written)
@@ -88,11 +77,7 @@ class RamEngine(wiring.Component):
             valid = counted.valid & (recount[0] | written.valid)
             for each, key in zip(self._selectors, self._keys(counted), strict=False):
                 m.d.comb += each.counted[index].eq(Cat(valid, key))
-
-        with m.If(selector.done):
-            m.d.sync += [idle.eq(1), opening.eq(0), closing.eq(step.last)]
-        with m.If(flushed & closing):
-            m.d.sync += [idle.eq(1), opening.eq(1), closing.eq(0)]
+        m.d.comb += finished.eq(selector.done | flushed & closing)
         return m
 
     def _keys(self, child: data.View) -> tuple[Value, Value]:

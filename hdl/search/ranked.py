@@ -41,6 +41,7 @@ class RankedCore(wiring.Component):
             counts=counts,
         )
         self.step_clocks = self._engine.step_clocks
+        self.bits_per_clock = 1 / self.step_clocks
         self.latency = (depth + description.tail + 6) * self.step_clocks + depth + 16
         #: Steps that may be inside at once.
         self.capacity = self._memory.capacity + description.tail + 4

@@ -135,13 +135,6 @@ def second_wins(first: data.View, second: data.View) -> Value:
     return second_key < first_key
 
 
-def lowered(m: Module, costs: data.View, offset: Value) -> data.View:
-    """A clock later: ``costs`` less ``offset``, modulo the offset's range."""
-    result = Signal(data.ArrayLayout(len(offset), len(costs)), reset_less=True)
-    m.d.sync += [low.eq(cost - offset) for low, cost in zip(result, costs, strict=True)]
-    return result
-
-
 def saturated(metric: Value, bits: int) -> Value:
     """``metric`` in fewer bits, or all ones."""
     return Mux(metric[bits:].any(), (1 << bits) - 1, metric[:bits])

@@ -9,9 +9,9 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.stages import delayed, fires
-from viterbium.hdl.search.rule import Rule, lowered, second_wins
+from viterbium.hdl.search.rule import Rule, second_wins
 from viterbium.hdl.search.sorter import SurvivorSorter, ones
-from viterbium.hdl.search.steps import word_costs
+from viterbium.hdl.search.steps import lowered, word_costs
 from viterbium.hdl.search.survivor_memory import level_signature
 
 

@@ -30,6 +30,13 @@ def word_costs(m: Module, symbols: data.View) -> data.View:
     return costs
 
 
+def lowered(m: Module, costs: data.View, offset: Value) -> data.View:
+    """A clock later: ``costs`` less ``offset``, modulo the offset's range."""
+    result = Signal(data.ArrayLayout(len(offset), len(costs)), reset_less=True)
+    m.d.sync += [low.eq(cost - offset) for low, cost in zip(result, costs, strict=True)]
+    return result
+
+
 def zero_word(code: Code, state: Value) -> Value:
     """What the encoder sends from ``state`` on a 0."""
     return branch_word(code, Cat(state, 0))

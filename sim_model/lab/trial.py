@@ -169,7 +169,8 @@ class Trial:
     def symbols(self, values: Reals) -> Symbols:
         """Quantise and depuncture a block's values to ``(frames, steps, n)``."""
         description = self.description
-        step = self.step or step_for(self.channel.amplitude, description.soft_bits)
+        scale = description.decoder.step_scale(description.soft_bits)
+        step = self.step or step_for(scale * self.channel.amplitude, description.soft_bits)
         if self.step_sigmas:
             step = self.step_sigmas * self.sigma
         if self.channel.kind == "bsc":  # hard decisions take the surest levels

@@ -13,6 +13,7 @@ from viterbium.sim_model.arrays import Bits, Symbols
 from viterbium.sim_model.errors import InputError, require_range
 from viterbium.sim_model.search.ranked import AncestorSearch, RankedSearch
 from viterbium.sim_model.search.search import (
+    TRACEBACK_HELP,
     LongSearch,
     Search,
     count_widths,
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from viterbium.sim_model.lab.trace import Branch
 
 MOST_SURVIVORS = 1024
-TRACEBACK_HELP = "Traceback depth. Default: enough for the code and rate."
 NO_SORTER_HELP = "m, list: work from block RAM however few paths are kept; smaller and slower."
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from viterbium.sim_model.description import Description
     from viterbium.sim_model.lab.trace import Branch
 
+TRACEBACK_HELP = "Traceback depth. Default: enough for the code and rate."
 _DEEPEST = 1024
 _BATCH_PATHS = 1 << 15  # few enough for a level to stay in the processor's cache
 _COST_STEPS = 256
