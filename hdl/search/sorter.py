@@ -15,7 +15,7 @@ from viterbium.sim_model.errors import require_range
 #: Up to this M every pair is compared at once, which is quickest but grows as M squared.
 _MOST_BY_PAIRS = 16
 _GROUP = 8  # flags that are counted in one clock
-_SHIFTS_A_CLOCK = 3
+_MOVE_BITS = 2  # of a distance, in all clocks of the moves but the last, which takes up to 3
 
 
 class SurvivorSorter(wiring.Component):
@@ -42,7 +42,7 @@ class SurvivorSorter(wiring.Component):
         ``2 * survivors`` of ``valid``, ``key`` and ``payload``.
     o : Out
         ``survivors`` of the same, and ``best``, which marks the overall winner. With too few
-        valid candidates, the last are not ``valid``, and their other fields mean nothing.
+        valid candidates, the last places are all zeros.
     """
 
     def __init__(self, *, survivors: int, key_bits: int, payload: ShapeLike = 0) -> None:
@@ -51,7 +51,8 @@ class SurvivorSorter(wiring.Component):
         self._survivors, self._place_bits = survivors, ceil_log2(2 * survivors)
         self._by_pairs = survivors <= _MOST_BY_PAIRS
         self._rank_clocks = 3 if self._by_pairs else 2 * (key_bits + self._place_bits)
-        self.latency = self._rank_clocks + 2 + -(-self._place_bits // _SHIFTS_A_CLOCK)
+        self._move_bits = range(0, max(1, self._place_bits - 1), _MOVE_BITS)
+        self.latency = self._rank_clocks + 2 + len(self._move_bits)
         fields = {"valid": 1, "key": key_bits, "payload": payload}
         super().__init__(
             {
@@ -121,28 +122,22 @@ class SurvivorSorter(wiring.Component):
     def _close_gaps(
         self, m: Module, valid: list[Any], distances: list[Any], contents: list[Any]
     ) -> list[Value]:
-        """Move winners down by 1, 2, 4 ... places. In this order, no two ever collide."""
-        layout = data.StructLayout({"distance": self._place_bits, "content": len(contents[0])})
-        items = [Signal(layout) for _ in valid]
-        for item, distance, content in zip(items, distances, contents, strict=True):
-            m.d.comb += [item.distance.eq(distance), item.content.eq(content)]
-        for bit in range(self._place_bits):
-            due = bit == self._place_bits - 1 or (bit + 1) % _SHIFTS_A_CLOCK == 0
-            domain = m.d.sync if due else m.d.comb
-            moved = [Signal(layout, reset_less=True) for _ in items]
-            filled = [Signal(reset_less=True) for _ in items]
-            for place, item in enumerate(items):
-                source = min(place + (1 << bit), len(items) - 1)
-                arrives = valid[source] & items[source].distance[bit] & (source - place == 1 << bit)
-                domain += [
-                    moved[place].eq(Mux(arrives, items[source], item)),
-                    filled[place].eq(arrives | valid[place] & ~item.distance[bit]),
-                ]
-            items, valid = moved, filled
-        return [
-            Cat(flag, item.content[:-1], flag & item.content[-1])
-            for flag, item in zip(valid[: self._survivors], items, strict=False)
-        ]
+        """Move winners down by a digit of their distance a clock. Low digit first, none collide."""
+        for low in self._move_bits:
+            final = low == self._move_bits[-1]
+            width = self._place_bits - low if final else _MOVE_BITS
+            moved = []
+            for place in range(self._survivors if final else len(valid)):
+                word = Const(0)
+                for digit, source in enumerate(range(place, len(valid), 1 << low)[: 1 << width]):
+                    arrives = valid[source] & (distances[source][:width] == digit)
+                    word |= Mux(arrives, Cat(1, contents[source], distances[source][width:]), 0)
+                moved.append(delayed(m, word))
+            end = 1 + len(contents[0])
+            valid, contents, distances = (
+                [w[at] for w in moved] for at in (0, slice(1, end), slice(end, None))
+            )
+        return moved
 
 
 def _wire(m: Module, value: Value) -> Signal:
