@@ -7,6 +7,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.layouts import bit_layout, step_layout
+from viterbium.hdl.list_decoding.crc_rule import list_core
+from viterbium.hdl.list_decoding.list_viterbi import ListViterbiCore
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.stages import fork, link
 from viterbium.hdl.search.adaptive_m import AdaptiveMCore
@@ -24,6 +26,8 @@ CORES: dict[str, Callable[[Description], wiring.Component]] = {
     "m": m_core,
     "adaptive-m": AdaptiveMCore,
     "ava": AdaptiveViterbiCore,
+    "list": list_core,
+    "list-viterbi": ListViterbiCore,
 }
 
 

@@ -17,11 +17,20 @@ def branch_word(code: Code, branch: Value) -> Value:
     return Cat((branch & abs(generator)).xor() ^ (generator < 0) for generator in code.generators)
 
 
+def every(m: Module, period: int, counts: Value) -> Value:
+    """High while the next clock with ``counts`` is a ``period``-th one."""
+    left = Signal(range(period), init=period - 1)
+    with m.If(counts):
+        m.d.sync += left.eq(Mux(left == 0, period - 1, left - 1))
+    return left == 0
+
+
 class Encoder(wiring.Component):
     """Append the CRC, terminate and encode. Equal to :func:`viterbium.sim_model.encode`.
 
     A tail-biting frame is stored until its end, because its last bits set the first state. If it
-    has fewer than K - 1 bits or more than ``max_frame``, it is padded or cut, and flagged.
+    has fewer than K - 1 bits or more than ``max_frame``, it is padded or cut, and flagged. So is a
+    payload of the wrong length for a frame with several CRCs.
 
     Latency: :attr:`latency` clocks; for tail-biting, from the frame's last bit.
     Throughput: 1 step a clock. ``o.ready`` may reach ``i.ready`` combinationally.
@@ -42,6 +51,7 @@ class Encoder(wiring.Component):
         self._wraps = description.termination == Termination.TAIL_BITING
         self._appender = description.crc and CrcAppender(description.crc)
         self.latency = 1 + (self._appender.latency if self._appender else 0) + 4 * self._wraps
+        self.latency += description.decoder.segments > 1
         steps = data.StructLayout({"symbols": description.code.n, "last": 1, "bad_length": 1})
         super().__init__(
             {"i": In(stream.Signature(bit_layout())), "o": Out(stream.Signature(steps))}
@@ -51,11 +61,8 @@ class Encoder(wiring.Component):
         m = Module()
         code, tail_steps = self.description.code, self.description.tail
         bits = self.i
-        if appender := self._appender:
-            m.submodules.appender = appender
-            link(m, bits, appender.i, data=bits.payload.bit, last=bits.payload.last)
-            bits, word = stream.Signature(bit_layout()).create(), appender.o.payload
-            link(m, appender.o, bits, bit=word.data, last=word.last)
+        if self._appender:
+            bits = self._append_crcs(m, self._appender)
 
         state, started = Signal(code.memory), Signal()
         first_state, may_start = 0, Value.cast(1)
@@ -80,6 +87,28 @@ class Encoder(wiring.Component):
                 if tail_steps:
                     m.d.sync += tail.eq(Mux(~tail[0] & bits.payload.last, -1, tail >> 1))
         return m
+
+    def _append_crcs(self, m: Module, appender: CrcAppender) -> stream.Interface:
+        """Return the payload with a CRC after each segment."""
+        description, segments = self.description, self.description.decoder.segments
+        m.submodules.appender = appender
+        payload, word = self.i, appender.o.payload
+        segment_ends, frame_ends = payload.payload.last, word.last
+        if segments > 1:
+            assert description.frame
+            length = description.frame - description.check_bits
+            m.submodules.guard = guard = LengthGuard(
+                bit_layout(), shortest=length, longest=length, filler={}
+            )
+            link(m, payload, guard.i)
+            guard.flag(m, self.o)
+            payload = guard.o
+            segment_ends = every(m, length // segments, fires(payload))
+            frame_ends = word.last & every(m, segments, fires(appender.o) & word.last)
+        link(m, payload, appender.i, data=payload.payload.bit, last=segment_ends)
+        bits = stream.Signature(bit_layout()).create()
+        link(m, appender.o, bits, bit=word.data, last=frame_ends)
+        return bits
 
     def _store(
         self, m: Module, bits: stream.Interface

@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.crc.unit import CrcUnit
-from viterbium.hdl.encoder import branch_word
+from viterbium.hdl.encoder import branch_word, every
 from viterbium.hdl.layouts import bit_layout, step_layout
 from viterbium.hdl.parts.ring import Queue
 from viterbium.hdl.parts.stages import buffered, delayed, fires, has_room, link
@@ -38,9 +38,9 @@ class StatusChecker(wiring.Component):
     def __init__(self, description: Description, *, capacity: int) -> None:
         self._description, self._capacity = description, capacity
         self._own_widths = description.decoder.status_widths(description)
-        self._unit = description.crc and CrcUnit(
-            description.crc, user_bits=sum(self._own_widths.values())
-        )
+        self._unit = None
+        if description.crc and "crc_ok" in description.status_widths:
+            self._unit = CrcUnit(description.crc, user_bits=1 + sum(self._own_widths.values()))
         self.latency = 4 + (self._unit.latency + 1 if self._unit else 0)
         results = bit_layout({"crc_ok": 1, "corrected": CORRECTED_WIDTH, **self._own_widths})
         super().__init__(
@@ -77,9 +77,15 @@ class StatusChecker(wiring.Component):
             link(m, self.i, checked, bit=bit, last=last, verdict=Cat(0, own))
             return checked
         m.submodules.crc = unit
-        link(m, self.i, unit.i, data=bit, last=last, user=own)
-        word = unit.o.payload
-        link(m, unit.o, checked, bit=word.data, last=word.last, verdict=Cat(word.ok, word.user))
+        word, ends, earlier_pass = unit.o.payload, last, Signal(init=1)
+        if (segments := self._description.decoder.segments) > 1:
+            assert self._description.frame
+            ends = every(m, self._description.frame // segments, fires(self.i))
+            with m.If(fires(unit.o) & word.last):
+                m.d.sync += earlier_pass.eq(word.user[0] | earlier_pass & word.ok)
+        link(m, self.i, unit.i, data=bit, last=ends, user=Cat(last, own))
+        verdict = Cat(word.ok & earlier_pass, word.user[1:])
+        link(m, unit.o, checked, bit=word.data, last=word.user[0], verdict=verdict)
         return buffered(m, checked)
 
     def _pair(self, m: Module, bits: stream.Interface, hard: stream.Interface) -> stream.Interface:

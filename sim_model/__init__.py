@@ -13,6 +13,8 @@ from viterbium.sim_model.distance import free_distance
 from viterbium.sim_model.encoder import encode
 from viterbium.sim_model.engine import Decoded, Engine
 from viterbium.sim_model.errors import InputError, ViterbiumError
+from viterbium.sim_model.list_decoding.crc_list import CrcList
+from viterbium.sim_model.list_decoding.list_viterbi import ListViterbi
 from viterbium.sim_model.model import ModelEngine, decode
 from viterbium.sim_model.puncture import Puncture
 from viterbium.sim_model.quantiser import quantise
@@ -27,10 +29,12 @@ __all__ = [
     "AdaptiveViterbi",
     "Code",
     "Crc",
+    "CrcList",
     "Decoded",
     "Description",
     "Engine",
     "InputError",
+    "ListViterbi",
     "MAlgorithm",
     "ModelEngine",
     "Puncture",

@@ -12,6 +12,7 @@ from viterbium.sim_model.arrays import Bits, Indices, Symbols
 
 if TYPE_CHECKING:
     from viterbium.sim_model.description import Description
+    from viterbium.sim_model.puncture import Puncture
 
 #: A value for each frame, by the name of the field.
 Status = dict[str, Indices]
@@ -49,6 +50,8 @@ class Algorithm(ABC):
     terminations: ClassVar[tuple[Termination, ...]] = tuple(Termination)
     #: Whether the core holds a whole frame, so that there must be a ``max_frame``.
     stores_frames: ClassVar[bool] = False
+    #: Whether every frame must have exactly ``frame`` bits.
+    fixed_length: ClassVar[bool] = False
 
     @abstractmethod
     def resolve(self, description: Description) -> Self:
@@ -74,3 +77,11 @@ class Algorithm(ABC):
     def segments(self) -> int:
         """The equal parts of a frame, each of which ends in a CRC of its own."""
         return 1
+
+    def detects_errors(self, description: Description) -> bool:
+        """Whether a CRC still says anything about the output, so that there is a ``crc_ok``."""
+        return True
+
+    def puncture(self, description: Description) -> Puncture:
+        """The frames' pattern, for an algorithm that can choose its own."""
+        return description.puncture

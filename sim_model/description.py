@@ -4,21 +4,25 @@ from dataclasses import KW_ONLY, asdict, dataclass, field
 from fractions import Fraction
 from typing import Any, Self
 
+import numpy as np
 import numpy.typing as npt
 
 from viterbium.sim_model.algorithm import Algorithm, Termination
-from viterbium.sim_model.arrays import Bits, as_bits
+from viterbium.sim_model.arrays import Bits, Flags, as_bits
 from viterbium.sim_model.code import Code
 from viterbium.sim_model.crc import Crc
 from viterbium.sim_model.distance import is_catastrophic
 from viterbium.sim_model.errors import InputError, require_range
+from viterbium.sim_model.list_decoding.crc_list import CrcList
+from viterbium.sim_model.list_decoding.list_viterbi import ListViterbi
 from viterbium.sim_model.puncture import UNPUNCTURED, Puncture
 from viterbium.sim_model.search.adaptive_viterbi import AdaptiveViterbi
 from viterbium.sim_model.search.m_algorithm import AdaptiveM, MAlgorithm
 from viterbium.sim_model.viterbi.parameters import Viterbi
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
-    algorithm.name: algorithm for algorithm in (Viterbi, MAlgorithm, AdaptiveM, AdaptiveViterbi)
+    algorithm.name: algorithm
+    for algorithm in (Viterbi, MAlgorithm, AdaptiveM, AdaptiveViterbi, CrcList, ListViterbi)
 }
 
 LONGEST_FRAME = 1 << 20
@@ -86,6 +90,9 @@ class Description:
         self._resolve_lengths()
         self._check_puncture()
         object.__setattr__(self, "decoder", self.decoder.resolve(self))
+        if (chosen := self.decoder.puncture(self)) != self.puncture:
+            object.__setattr__(self, "puncture", chosen)
+            self._check_puncture()
 
     def _resolve_termination(self) -> None:
         default = Termination.STREAM if self.frame is None else Termination.ZERO_TAIL
@@ -102,13 +109,20 @@ class Description:
             )
 
     def _resolve_lengths(self) -> None:
-        shortest = max(self.min_steps - self.tail, self.crc.width + 1 if self.crc else 1)
+        shortest = max(self._fewest_steps - self.tail, self.crc.width + 1 if self.crc else 1)
         stored = self.termination == Termination.TAIL_BITING or self.decoder.stores_frames
         if self.frame is not None:
             name = "--frame, which counts the CRC too," if self.crc else "--frame"
             require_range(
                 name, self.frame, shortest, LONGEST_STORED_FRAME if stored else LONGEST_FRAME
             )
+        if self.decoder.fixed_length:
+            if self.frame is None or self.max_frame not in (None, self.frame):
+                raise InputError(
+                    f"--decoder {self.decoder.name} is built for one length of frame; give it as "
+                    "--frame, and no other --max-frame"
+                )
+            object.__setattr__(self, "max_frame", self.frame)
         if self.max_frame is None and stored:
             object.__setattr__(self, "max_frame", max(self.frame or 0, _DEFAULT_STORE))
         if self.max_frame is None:
@@ -163,6 +177,11 @@ class Description:
         payload = self._in_segments(frames)[..., : -self.crc.width]
         return payload.reshape(*frames.shape[:-1], frames.shape[-1] - self.check_bits)
 
+    def passes_crc(self, frames: Bits) -> Flags:
+        """Whether every CRC holds in each of ``(..., bits)`` frames."""
+        assert self.crc
+        return np.asarray(self.crc.check(self._in_segments(frames)).all(axis=-1))
+
     def _in_segments(self, bits: Bits) -> Bits:
         count, length = self.decoder.segments, bits.shape[-1]
         if length % count:
@@ -172,6 +191,10 @@ class Description:
     @property
     def min_steps(self) -> int:
         """Steps in the shortest frame. A shorter one is padded with erasures, and flagged."""
+        return self.max_steps or 0 if self.decoder.fixed_length else self._fewest_steps
+
+    @property
+    def _fewest_steps(self) -> int:
         return self.code.memory if self.termination == Termination.TAIL_BITING else self.tail + 1
 
     @property
@@ -183,7 +206,7 @@ class Description:
     def status_widths(self) -> dict[str, int]:
         """The fields that each frame reports, with their widths in bits."""
         widths = {}
-        if self.crc:
+        if self.crc and self.decoder.detects_errors(self):
             widths["crc_ok"] = 1
         if self.min_steps > 1 or self.max_steps is not None:
             widths["bad_length"] = 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from viterbium.sim_model.algorithm import Status, Termination
-from viterbium.sim_model.arrays import ERASED, Bits, Symbols
+from viterbium.sim_model.arrays import ERASED, Bits, Flags, Symbols
 from viterbium.sim_model.crc import Registers
 from viterbium.sim_model.description import CORRECTED_WIDTH, Description
 from viterbium.sim_model.encoder import convolve
@@ -24,11 +24,13 @@ class StatusTally:
         self._heard = np.zeros(frames, bool)
         self._register: Registers | None = None
         self._undivided = np.zeros((frames, 0), np.uint8)  # may yet turn out to be the CRC
+        self._segments_pass: Flags | None = None
 
     def add(self, symbols: Symbols, bits: Bits) -> None:
         """Take ``(frames, steps, n)`` symbols and their ``(frames, bits)``.
 
-        Steps beyond the bits are the zero tail. A tail-biting frame must come in one piece.
+        Steps beyond the bits are the zero tail. A frame that is tail-biting or has several CRCs
+        must come in one piece.
         """
         description, code = self._description, self._description.code
         if not description.status:
@@ -43,6 +45,9 @@ class StatusTally:
         self._corrected += differs.sum(axis=(1, 2))
         if crc := description.crc:
             self._heard |= heard.any(axis=(1, 2))
+            if description.decoder.segments > 1:
+                self._segments_pass = description.passes_crc(bits)
+                return
             undivided = np.concatenate([self._undivided, bits], axis=1)
             self._register = crc.divide(undivided[:, : -crc.width], self._register)
             self._undivided = undivided[:, -crc.width :]
@@ -55,7 +60,9 @@ class StatusTally:
             "crc_ok": np.zeros_like(self._corrected),
         }
         crc = self._description.crc
-        if crc and self._register is not None and self._undivided.shape[1] == crc.width:
+        if self._segments_pass is not None:
+            status["crc_ok"][self._segments_pass & self._heard] = not bad_length
+        elif crc and self._register is not None and self._undivided.shape[1] == crc.width:
             matches = (crc.field(self._register) == self._undivided).all(axis=1)
             status["crc_ok"][matches & self._heard] = not bad_length
         return {name: status[name] for name in self._description.status_widths if name in status}

@@ -6,7 +6,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
 
 from cocotb_tests.bench import load_scenario, reset
-from cocotb_tests.frames import as_stream, noisy_frame, random_frame, step_payloads
+from cocotb_tests.frames import noisy_frame, random_frame, step_payloads
 from cocotb_tests.simulator import simulate
 from viterbium.boards.flow.verilog import to_verilog
 from viterbium.hdl import Decoder
@@ -21,9 +21,9 @@ def test_controls(tmp_path):
     decoder = AdaptiveViterbi(threshold=THRESHOLD, queue=QUEUE, traceback=20, control_ports=True)
     description = Description(Code.parse("171,133"), soft_bits=3, decoder=decoder)
     core, rng = Decoder(description), np.random.default_rng(1)
-    noise = random_frame(description, 110, rng, range(1, 7))
-    symbols = np.concatenate([noise, noisy_frame(description, 60, rng, ebn0_db=10)])
-    payloads = step_payloads(description, *as_stream([symbols]), rng)
+    noise = random_frame(description, 70, rng, range(1, 7))
+    symbols = np.concatenate([noise, noisy_frame(description, 150, rng, ebn0_db=6)])
+    payloads = step_payloads(description, [symbols], rng)
 
     def model(change_at):
         search = description.decoder.search(description, 1)
@@ -89,7 +89,7 @@ async def a_source_that_waits_is_held_back(dut):
 @cocotb.test(timeout_time=1, timeout_unit="ms")
 async def t_changes_in_mid_stream(dut):
     sink = await Sink().start(dut, cannot_wait=0)
-    await send(dut, sink.scenario["sent"][:30], 100, waits=True)
+    await send(dut, sink.scenario["sent"][:30], 160, waits=True)
     dut.controls__threshold.value = LOWER
     await send(dut, sink.scenario["sent"][30:], 2, waits=True)
     await sink.done

@@ -74,7 +74,7 @@ class RankedSearch(Search):
         """The places of the candidates that survive, in any order."""
         return cheapest(metrics, self.limit)
 
-    def at(self, values: Indices, places: Indices) -> Indices:
+    def at(self, values: np.ndarray, places: Indices) -> np.ndarray:
         """Each frame's ``values`` at its ``places``."""
         return values.take(places + self._rows * (values.size // len(values)))
 

@@ -1,0 +1,1 @@
+"""Decoders that let the CRC choose among several paths."""
