@@ -71,7 +71,7 @@ def _survivors(lab: Lab) -> str:
     rows = []
     for case, (survivors, ber) in _PUBLISHED.items():
         for engine in ("model", "rtl") if case[0] in (7, 11) else ("model",):
-            stop = Stop(100, 2e6) if engine == "model" else Stop(None, 2e5)
+            stop = Stop(None, 2e6 if engine == "model" else 1e6)
             (point,) = lab.sweep([replace(_trial(*case), engine=engine)], stop)
             ours, events = point.per_step("survivors"), point.counts.events
             holds = abs(ours / survivors - 1) <= 0.03
