@@ -37,10 +37,14 @@ class Table:
         return "\n".join(f"| {' | '.join(map(str, cells))} |" for cells in lines)
 
 
-def routed(core: Callable[[], wiring.Component], device: str, seeds: int = 1) -> Routed:
+def routed(
+    core: Callable[[], wiring.Component], device: str, seeds: int = 1, *, tuned: bool = True
+) -> Routed:
     """The run with the median clock rate, of seeds 1 to ``seeds``."""
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        runs = pool.map(lambda seed: synthesise(core(), device, seed=seed), range(1, seeds + 1))
+        runs = pool.map(
+            lambda seed: synthesise(core(), device, seed=seed, tuned=tuned), range(1, seeds + 1)
+        )
         return sorted(runs, key=lambda run: run.mhz)[seeds // 2]
 
 

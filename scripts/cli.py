@@ -4,6 +4,7 @@ import os
 import pkgutil
 import signal
 import sys
+import warnings
 from importlib import import_module
 from typing import NoReturn
 
@@ -37,6 +38,8 @@ def viterbium() -> None:
 def run(arguments: list[str]) -> int:
     """Run the command, and return its exit status."""
     show_logs()
+    # A core that was made only to be refused is no fault.
+    warnings.filterwarnings("ignore", message=".* created but never used")
     try:
         return viterbium.main(arguments, "viterbium", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:

@@ -1,0 +1,56 @@
+"""The examples in the README and the docs do what they show.
+
+A `console` block is run in a shell, a page's blocks in one folder, and must print what it shows.
+An `sh` block needs a board or a user's file, or is slow, and is not run.
+"""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+
+
+def pages_with(text):
+    return pytest.mark.parametrize(
+        "page", [n for n, path in PAGES.items() if text in path.read_text()]
+    )
+
+
+@pages_with("```console")
+def test_commands(page, tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for block in re.findall(r"(?s)```console\n(.*?)```", PAGES[page].read_text()):
+        for command, shown in re.findall(r"(?m)^\$ ((?:.*\\\n)*.*)\n((?:[^$\n].*\n)*)", block):
+            options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "text": True}
+            result = subprocess.run(command, shell=True, capture_output=True, **options)
+            assert (result.returncode, result.stdout) == (0, shown), result.stderr
+
+
+@pages_with(">>> ")
+def test_python(page):
+    failed, attempted = doctest.testfile(str(PAGES[page]), module_relative=False)
+    assert attempted and not failed
+
+
+@pages_with("](")
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_demo():
+    command = [sys.executable, ROOT / "examples" / "demo.py"]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert re.search(r"no code: .*\([1-9]\d* bits wrong", output)
+    assert re.search(r"decoded: The pass .*\(0 bits wrong", output) and "equals" in output
