@@ -40,7 +40,7 @@ def test_awkward_frames(tmp_path, case):
     check_decoder(tmp_path, description, frames, patience=5000)
 
 
-@pytest.mark.parametrize(("no_sorter", "step_clocks"), [(False, 10), (True, 38)])
+@pytest.mark.parametrize(("no_sorter", "step_clocks"), [(False, 9), (True, 38)])
 def test_a_stream_keeps_the_stated_pace_and_latency(tmp_path, no_sorter, step_clocks):
     description = describe("171,133", "stream", 3, survivors=4, traceback=20, no_sorter=no_sorter)
     core, frames = Decoder(description), [noisy_frame(description, 80, np.random.default_rng(2))]

@@ -1,12 +1,13 @@
 """The threshold bins."""
 
-from amaranth.hdl import Cat, Const, Module, Mux, ShapeLike, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.ring import block_ram
 from viterbium.hdl.parts.stages import delayed, fires, has_room
+from viterbium.hdl.search.rule import choose
 from viterbium.sim_model.errors import require_range
 from viterbium.sim_model.search.adaptive_viterbi import MOST_BINS
 
@@ -93,9 +94,7 @@ class ThresholdBins(wiring.Component):
         entry, chosen = delayed(m, self.i.payload), self._choose_bin(m)
         adding = delayed(m, fires(self.i) & self.i.payload.present, reset=True)
         count, full, ending = Signal(self._index_bits), Signal(), Signal()
-        link = Const(0)
-        for index, head in enumerate(heads):
-            link |= Mux(chosen[index], head, 0)
+        link = choose(chosen, heads)
         m.d.comb += [
             self.i.ready.eq(~ending),
             writer.en.eq(adding & ~full),

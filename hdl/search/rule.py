@@ -1,5 +1,8 @@
 """What sets one ranked search apart from another, whichever engine runs it."""
 
+from collections.abc import Iterable
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
@@ -98,11 +101,15 @@ class Rule:
         costs: data.View,
         held: tuple[data.View, Value],
         slot: Value,
+        *,
+        clocks: int = 2,
     ) -> list[data.View]:
-        """Two clocks later: the children of the survivor in ``slot``."""
+        """One or two ``clocks`` later: the children of the survivor in ``slot``."""
         children = [Signal(self.child, reset_less=True) for _ in range(2)]
-        branch_costs = [delayed(m, c) for c in child_costs(self.description.code, held[1], costs)]
-        path, slot = delayed(m, held[0]), delayed(m, slot)
+        branch_costs = child_costs(self.description.code, held[1], costs)
+        path, slot, *branch_costs = (
+            delayed(m, each, clocks - 1) for each in (held[0], slot, *branch_costs)
+        )
         for bit, (child, cost) in enumerate(zip(children, branch_costs, strict=True)):
             allowed, doomed, tag = self.judge(step, path.tag, bit)
             m.d.sync += [
@@ -138,3 +145,8 @@ def second_wins(first: data.View, second: data.View) -> Value:
 def saturated(metric: Value, bits: int) -> Value:
     """``metric`` in fewer bits, or all ones."""
     return Mux(metric[bits:].any(), (1 << bits) - 1, metric[:bits])
+
+
+def choose(one_hot: Iterable[Value], values: Iterable[Value | int]) -> Value:
+    """The one of ``values`` whose flag is set."""
+    return reduce(or_, (Mux(flag, value, 0) for flag, value in zip(one_hot, values, strict=True)))

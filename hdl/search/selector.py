@@ -1,13 +1,11 @@
 """Selection without sorting, for lists in block RAM."""
 
-from functools import reduce
-from operator import or_
-
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.stages import delayed
+from viterbium.hdl.search.rule import choose
 
 _WIDEST_DIGIT = 5
 
@@ -73,11 +71,11 @@ class Selector(wiring.Component):
         settled = delayed(m, self.finish, 4, reset=True)
         m.d.sync += [self.again.eq(settled & ~place[0]), self.done.eq(settled & place[0])]
         with m.If(settled):
-            m.d.sync += [spare.eq(_choose(highest, spares)), place.eq(place >> 1)]
+            m.d.sync += [spare.eq(choose(highest, spares)), place.eq(place >> 1)]
             for index in range(self.passes):
                 with m.If(place[index]):
                     m.d.sync += cutoff.word_select(index, bits).eq(
-                        _choose(highest, range(1 << bits))
+                        choose(highest, range(1 << bits))
                     )
         with m.If(self.start):
             m.d.sync += [spare.eq(self.limit - 1), place.eq(1 << self.passes - 1)]
@@ -91,8 +89,8 @@ class Selector(wiring.Component):
         bits, indices = self._digit_bits, range(self.passes)
         digits = [key.key[bits * index : bits * (index + 1)] for index in indices]
         agree = [key.key[bits * (index + 1) :] == cutoff[bits * (index + 1) :] for index in indices]
-        matches = key.valid & _choose(place, agree)
-        return delayed(m, matches), delayed(m, _choose(place, digits))
+        matches = key.valid & choose(place, agree)
+        return delayed(m, matches), delayed(m, choose(place, digits))
 
     def _gate(self, m: Module, cutoff: Value, spare: Value) -> None:
         held, ties = Signal.like(cutoff), Signal.like(spare)
@@ -112,7 +110,3 @@ def _is_below(value: Value, constant: int) -> Value:
     for index, bit in enumerate(value):
         below = ~bit | below if constant >> index & 1 else ~bit & below
     return below
-
-
-def _choose(one_hot: Value | list[Value], values: range | list[Value]) -> Value:
-    return reduce(or_, (Mux(flag, value, 0) for flag, value in zip(one_hot, values, strict=True)))

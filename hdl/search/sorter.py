@@ -1,7 +1,6 @@
 """The survivor sorter."""
 
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, ShapeLike, Signal, Value
@@ -75,9 +74,14 @@ class SurvivorSorter(wiring.Component):
 
     def _rank_by_pairs(self, m: Module) -> tuple[Value, Value]:
         """Which candidates fewer than M others beat, and which none does."""
-        keys = [_wire(m, Cat(candidate.key, ~candidate.valid)) for candidate in self.i]
-        places = range(len(keys))
-        later_wins = {(a, b): delayed(m, keys[b] < keys[a]) for b in places for a in range(b)}
+        keys = [_wire(m, candidate.key) for candidate in self.i]
+        valids, places = [_wire(m, candidate.valid) for candidate in self.i], range(len(keys))
+        # Each key is topped by the other's valid flag, so the absent lose without an inverter.
+        later_wins = {
+            (a, b): delayed(m, Cat(keys[b], valids[a]) < Cat(keys[a], valids[b]))
+            for b in places
+            for a in range(b)
+        }
         keep, best = [], []
         for a, candidate in enumerate(self.i):
             beaten = [later_wins[a, b] if a < b else ~later_wins[b, a] for b in places if b != a]
@@ -112,11 +116,13 @@ class SurvivorSorter(wiring.Component):
     def _losers_before(self, m: Module, keep: Value) -> list[Value]:
         """Two clocks later: how far each candidate has to move."""
         lost = [~flag for flag in keep]
-        starts = list(accumulate(_group_counts(m, lost), initial=Const(0, 0)))
+        groups = _group_counts(m, lost)
         distances = []
         for place in range(len(keep)):
-            within = delayed(m, ones(m, lost[place - place % _GROUP : place]))
-            distances.append(delayed(m, (starts[place // _GROUP] + within)[: place.bit_length()]))
+            within = delayed(m, _ones(m, lost[place - place % _GROUP : place]))
+            distances.append(
+                delayed(m, _total([within, *groups[: place // _GROUP]])[: place.bit_length()])
+            )
         return distances
 
     def _close_gaps(
@@ -149,10 +155,10 @@ def _wire(m: Module, value: Value) -> Signal:
 
 def _group_counts(m: Module, flags: Sequence[Value]) -> list[Value]:
     """A clock later: the flags that are set in each group."""
-    return [delayed(m, ones(m, flags[at : at + _GROUP])) for at in range(0, len(flags), _GROUP)]
+    return [delayed(m, _ones(m, flags[at : at + _GROUP])) for at in range(0, len(flags), _GROUP)]
 
 
-def ones(m: Module, flags: Sequence[Value]) -> Value:
+def _ones(m: Module, flags: Sequence[Value]) -> Value:
     """The number of set flags, by full adders of plain gates: carry chains this short are slow."""
     column, digits = list(flags), []
     while column:

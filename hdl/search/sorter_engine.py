@@ -1,16 +1,13 @@
 """The ranked search for few survivors: a whole level at once, through the sorter."""
 
-from functools import reduce
-from operator import or_
-
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.stages import delayed, fires
-from viterbium.hdl.search.rule import Rule, second_wins
-from viterbium.hdl.search.sorter import SurvivorSorter, ones
+from viterbium.hdl.search.rule import Rule, choose, second_wins
+from viterbium.hdl.search.sorter import SurvivorSorter
 from viterbium.hdl.search.steps import lowered, word_costs
 from viterbium.hdl.search.survivor_memory import level_signature
 
@@ -40,7 +37,7 @@ class SorterEngine(wiring.Component):
             survivors=rule.capacity, key_bits=rule.metric_bits, payload=data.StructLayout(carried)
         )
         self._merge_clocks = 1 + rule.dooms
-        self.step_clocks = 3 + self._merge_clocks + self._sorter.latency
+        self.step_clocks = 2 + self._merge_clocks + self._sorter.latency
         super().__init__(
             {
                 "i": In(stream.Signature(rule.steps)),
@@ -62,13 +59,13 @@ class SorterEngine(wiring.Component):
             opening.eq(opening & ~launch | done & step.last),
         ]
         held, present, best = self._hold_survivors(m, done, opening)
-        least = delayed(
-            m, reduce(or_, (Mux(best[s], p.metric, 0) for s, (p, _) in enumerate(held)))
-        )
+        least = delayed(m, choose(best, [path.metric for path, _ in held]))
         with m.If(token[2]):
             m.d.sync += offset.eq(Mux(step.last, 0, least - offset))
 
-        pairs = [rule.extend(m, step, costs, path, Const(s)) for s, path in enumerate(held)]
+        pairs = [
+            rule.extend(m, step, costs, path, Const(s), clocks=1) for s, path in enumerate(held)
+        ]
         self._merge(m, [path.state[1:] for path, _ in held], present, pairs)
         self._report(m, done, step.last)
         return m
@@ -135,6 +132,7 @@ class SorterEngine(wiring.Component):
         """Write the level to the survivor memory, a row a clock, during the next lap."""
         levels, winners = self.levels, self._sorter.o
         level = Cat(Cat(w.payload.parent, w.payload.state[-1], w.best) for w in winners)
+        filled = Cat(winner.valid for winner in winners)
         row_bits = len(levels.survivors.as_value())
         unwritten, rows = Signal(len(level), reset_less=True), Signal(-(-len(level) // row_bits))
         m.d.comb += [
@@ -148,5 +146,5 @@ class SorterEngine(wiring.Component):
                 unwritten.eq(level),
                 rows.eq(-1),
                 levels.last.eq(last),
-                levels.count.eq(ones(m, [winner.valid for winner in winners])),
+                levels.count.eq(choose(filled & ~(filled >> 1), range(1, len(winners) + 1))),
             ]
