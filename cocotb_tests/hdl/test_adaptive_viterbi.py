@@ -14,13 +14,8 @@ from viterbium.sim_model.search.threshold import bin_of
 
 
 def describe(code, termination, soft_bits, crc=None, **parameters):
-    return Description(
-        Code.parse(code),
-        termination=termination,
-        soft_bits=soft_bits,
-        crc=crc,
-        decoder=AdaptiveViterbi(queue=16, **parameters),
-    )
+    framing = {"termination": termination, "soft_bits": soft_bits, "crc": crc}
+    return Description(Code.parse(code), decoder=AdaptiveViterbi(queue=16, **parameters), **framing)
 
 
 # With four states, nearly every merge is between children that arrive within two clocks.
