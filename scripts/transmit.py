@@ -31,7 +31,8 @@ class Transmitter:
         self._description, self._framing = description, framing
         self._differential = Differential() if differential else None
         layout = framing or description
-        self.payload_bits = layout.frame and layout.frame - (layout.crc.width if layout.crc else 0)
+        check_bits = framing.crc.width if framing and framing.crc else description.check_bits
+        self.payload_bits = layout.frame and layout.frame - check_bits
         self.rate = payload_rate(description)
         if framing and self.payload_bits:
             self.rate *= self.payload_bits / (framing.frame + len(framing.sync_word))
@@ -65,9 +66,7 @@ class Transmitter:
         description, bits = self._description, np.zeros(0, np.uint8)
         for rows in payloads:
             bits = np.concatenate([bits, rows.ravel()])
-            if len(bits) + (description.crc.width if description.crc else 0) > (
-                description.max_frame or 0
-            ):
+            if len(bits) + description.check_bits > (description.max_frame or 0):
                 raise InputError(
                     f"the input is longer than one frame of --max-frame {description.max_frame}; "
                     "give --frame, or raise --max-frame"

@@ -2,6 +2,7 @@
 
 from amaranth.hdl import Const, Shape, Value
 from amaranth.lib import data
+from amaranth.lib.wiring import In
 
 from viterbium.boards.export.payloads import Payload
 from viterbium.boards.export.vectors import Vectors
@@ -126,6 +127,11 @@ def bench_text(top: AxiStreamCore, name: str, vectors: Vectors) -> str:
         f"    outputs[{n}] = {sink.beat(beat)}; masks[{n}] = {sink.mask(beat)};"
         for n, beat in enumerate(vectors.expected)
     ]
+    tied = [
+        f".{port}({Shape.cast(member.shape).width}'d{member.init or 0})"
+        for port, member in top.controls.items()
+        if member.flow == In
+    ]
     return _TEXT.format(
         name=name,
         sent=len(vectors.sent),
@@ -133,7 +139,7 @@ def bench_text(top: AxiStreamCore, name: str, vectors: Vectors) -> str:
         reset=".rst_n(!reset)" if top.reset_low else ".rst(reset)",
         s_top=source.last_bit,
         m_top=sink.last_bit,
-        s_ports=source.ports(),
+        s_ports=", ".join([source.ports(), *tied]),
         m_ports=sink.ports(),
         vectors="\n".join(lines),
     )

@@ -37,13 +37,7 @@ def peak_bits_per_clock(core: wiring.Component) -> float | None:
         return core.word_bits
     if isinstance(core, Encoder):
         return 1
-    if isinstance(core, Puncturer | Receiver | NodeSync):
-        serial = 1 / core.description.code.n
-        if isinstance(core, Puncturer):
-            return serial
-        rate = peak_bits_per_clock(Decoder(core.description))
-        return rate and min(rate, serial)
-    return getattr(core, "bits_per_clock", None)
+    return core.bits_per_clock
 
 
 def facts_of(core: wiring.Component) -> dict[str, Any]:

@@ -47,9 +47,9 @@ class Vectors:
 def _messages(
     description: Description, rng: np.random.Generator, count: int = 3
 ) -> list[np.ndarray]:
-    check_bits = description.crc.width if description.crc else 0
     length = min(description.frame or description.max_frame or _LONGEST, _LONGEST)
-    return list(rng.integers(0, 2, (count, length - check_bits)))
+    length = max(length, description.min_steps - description.tail)
+    return list(rng.integers(0, 2, (count, length - description.check_bits)))
 
 
 @singledispatch

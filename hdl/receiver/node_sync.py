@@ -44,6 +44,7 @@ class NodeSync(wiring.Component):
     def __init__(self, description: Description) -> None:
         self.description, self._rules = description, SyncRules.of(description)
         self._decoder = Decoder(replace(description, status=False))
+        self.bits_per_clock = min(self._decoder.bits_per_clock or 1, 1 / description.code.n)
         pair = data.ArrayLayout(symbol_layout(description.soft_bits), 2)
         super().__init__(
             {

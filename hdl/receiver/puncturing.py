@@ -136,6 +136,7 @@ class Puncturer(wiring.Component):
     def __init__(self, description: Description, patterns: Sequence[Puncture] = ()) -> None:
         self.description, self.patterns = description, _patterns_of(description, patterns)
         n = description.code.n
+        self.bits_per_clock = 1 / n
         for pattern in self.patterns:
             if not pattern.mask(1, n).any():
                 raise InputError(

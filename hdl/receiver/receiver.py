@@ -39,6 +39,8 @@ class Receiver(wiring.Component):
         if modulations:
             soft_bits, choices = description.soft_bits, len(self.patterns)
             self._chain.insert(0, Demapper(modulations, soft_bits=soft_bits, patterns=choices))
+        rate = self._chain[-1].bits_per_clock
+        self.bits_per_clock = rate and min(rate, 1 / description.code.n)
         self.latency = None  # it depends on the pattern
         first, last = self._chain[0].signature.members, self._chain[-1].signature.members
         super().__init__({"i": first["i"], "o": last["o"]})

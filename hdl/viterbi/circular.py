@@ -26,7 +26,7 @@ class CircularViterbi(wiring.Component):
         self._head, self._tail = wrap
         self._half = power_of_two(max(max_frame, 2))
         self.latency = decoder.latency + 2 * self._head + 8
-        steps = max_frame + sum(wrap)
+        steps = max_frame + sum(wrap) + 16  # the erased tail, and the turn to the next frame
         self.bits_per_clock = decoder.bits_per_clock * max_frame / steps
         self.capacity = 4 * self._half - 4
         members = decoder.signature.members

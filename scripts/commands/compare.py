@@ -112,7 +112,7 @@ def command(
 def _random(description: Description, frames: int, ebn0: float, seed: int) -> Iterator[Batch]:
     rng = np.random.default_rng(seed)
     length = description.frame or description.max_frame or _RANDOM_BITS
-    payload_bits = length - (description.crc.width if description.crc else 0)
+    payload_bits = length - description.check_bits
     size = max(1, _STEPS_A_BATCH // length)
     with progress("Comparing", frames) as show:
         for done in range(0, frames, size):

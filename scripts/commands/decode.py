@@ -112,7 +112,7 @@ class _Selection:
         self._good_only, self._cut = good_only, crc.width if crc and payload_only else 0
         if (self._good_only or self._cut) and self._frame is None:
             raise InputError("--good-only and --payload-only work on frames; give --frame")
-        self._held = Decoded()
+        self._description, self._held = plan.description, Decoded()
 
     def apply(self, decoded: Decoded) -> Decoded:
         """The part of ``decoded`` that is to be written. Frames come only when they are whole."""
@@ -120,7 +120,11 @@ class _Selection:
             return decoded
         held = Decoded.join([self._held, decoded])
         whole, self._held = held.split(len(held.ends) * self._frame)
-        frames = whole.bits.reshape(-1, self._frame)[:, : self._frame - self._cut]
+        frames = whole.bits.reshape(-1, self._frame)
+        if self._cut and self._description.crc:  # which may be spread over the frame
+            frames = self._description.remove_crc(frames)
+        else:
+            frames = frames[:, : self._frame - self._cut]
         if self._good_only and len(frames):
             if "crc_ok" not in whole.status:
                 raise InputError("this decoder gives no CRC verdict; drop --good-only")

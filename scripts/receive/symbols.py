@@ -116,7 +116,10 @@ class SymbolReader:
         frames = Rows(self._values(), length)
         for rows in frames:
             levels = quantise(
-                self._demap(rows)[:, :sent], description.soft_bits, step=self._reading.step
+                self._demap(rows)[:, :sent],
+                description.soft_bits,
+                step=self._reading.step,
+                scale=description.decoder.step_scale(description.soft_bits),
             )
             last = np.tile(np.arange(steps) == steps - 1, len(rows))
             yield Batch(description.puncture.restore(levels, steps, n).reshape(-1, n), last)
@@ -146,7 +149,8 @@ class SymbolReader:
 
     def _stream(self) -> Iterator[Batch]:
         description, reading = self._description, self._reading
-        quantiser = StreamQuantiser(description.soft_bits, step=reading.step)
+        scale = description.decoder.step_scale(description.soft_bits)
+        quantiser = StreamQuantiser(description.soft_bits, step=reading.step, scale=scale)
         aligner = (AlignmentSearch if reading.align == "auto" else FixedAlignment)(description)
         symbols, positions = erased(0, description.code.n), np.zeros(0, np.int64)
         values, last, steps = self._stream_values(), False, 0
