@@ -1,6 +1,7 @@
 """What the tables share: their form, routed figures and counted clocks."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -23,8 +24,9 @@ class Table:
     misses: list[str] = field(default_factory=list)
 
     def add(self, *cells: object) -> None:
-        """Append a row."""
+        """Append a row, and show it as progress."""
         self.rows.append(cells)
+        print(*cells, sep=" | ", file=sys.stderr)
 
     def require(self, what: str, value: float, *, least: float = 0, most: float = np.inf) -> None:
         """Record a miss unless ``value`` is within its bounds."""
