@@ -1,16 +1,19 @@
 """What the tables share: their form, routed figures and counted clocks."""
 
-import os
+import hashlib
+import json
 import sys
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
 
 import numpy as np
 from amaranth.lib import wiring
 
-from viterbium.boards.flow.place import Routed
-from viterbium.boards.flow.synthesis import synthesise
+from viterbium.boards.files import scratch_folder, write_files
+from viterbium.boards.flow.place import Routed, synthesise_netlist
+from viterbium.boards.flow.synthesis import DEVICES, route_for_speed, timed_verilog
+from viterbium.boards.simulation.compiler import cache_folder
 from viterbium.boards.simulation.rtl import RtlEngine
 from viterbium.sim_model import Description, transmit
 
@@ -39,15 +42,27 @@ class Table:
         return "\n".join(f"| {' | '.join(map(str, cells))} |" for cells in lines)
 
 
-def routed(
-    core: Callable[[], wiring.Component], device: str, seeds: int = 1, *, tuned: bool = True
-) -> Routed:
-    """The run with the median clock rate, of seeds 1 to ``seeds``."""
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        runs = pool.map(
-            lambda seed: synthesise(core(), device, seed=seed, tuned=tuned), range(1, seeds + 1)
-        )
-        return sorted(runs, key=lambda run: run.mhz)[seeds // 2]
+def routed(core: wiring.Component, device: str, seeds: int = 1, *, tuned: bool = True) -> Routed:
+    """The run with the median clock rate, of seeds 1 to ``seeds``.
+
+    The tools are deterministic, so each run's figures and log are kept under a hash of all that
+    goes into it, and only a changed design is routed again.
+    """
+    verilog = timed_verilog(core, device, tuned=tuned)
+    tools = [version(f"yowasp-{tool}") for tool in ("yosys", "nextpnr-ice40", "nextpnr-ecp5")]
+    digest = hashlib.sha256(repr([verilog, DEVICES[device], tools]).encode()).hexdigest()
+    kept, runs = cache_folder() / "routed" / digest[:32], []
+    with scratch_folder() as folder:
+        for seed in range(1, seeds + 1):
+            if not (figures := kept / f"seed{seed}.json").exists():
+                if not (folder / "top.json").exists():
+                    synthesise_netlist(verilog, DEVICES[device], folder)
+                run = json.dumps(asdict(route_for_speed(device, folder, seed)))
+                log = (folder / "nextpnr.log").read_text()
+                write_files(kept, {figures.name: run, f"seed{seed}.log": log})
+            runs.append(Routed(**json.loads(figures.read_text())))
+            print(f"{runs[-1]}; its log is {figures.with_suffix('.log')}", file=sys.stderr)
+    return sorted(runs, key=lambda run: run.mhz)[seeds // 2]
 
 
 def bits_per_clock(description: Description, shape: tuple[int, ...], ebn0_db: float = 4) -> float:

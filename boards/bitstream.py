@@ -19,7 +19,16 @@ from viterbium.boards.catalogue import Board, find_board
 from viterbium.boards.clocking import Pll, add_clock, pll_settings
 from viterbium.boards.errors import BuildError
 from viterbium.boards.files import check_folder, scratch_folder, write_files
-from viterbium.boards.flow.place import ECP5, ICE40, Device, Family, Routed, pack, place_and_route
+from viterbium.boards.flow.place import (
+    ECP5,
+    ICE40,
+    Device,
+    Family,
+    Routed,
+    pack,
+    place_and_route,
+    synthesise_netlist,
+)
 from viterbium.boards.flow.verilog import flatten_rtlil
 from viterbium.boards.link import protocol
 from viterbium.boards.link.top import BoardTop
@@ -173,7 +182,8 @@ def build(
         with scratch_folder() as scratch:
             write_files(scratch, constraints)
             options += ("--freq", f"{clock_mhz:g}", "--seed", "1")
-            routed = place_and_route(flatten_rtlil(design), device, scratch, *options)
+            synthesise_netlist(flatten_rtlil(design), device, scratch)
+            routed = place_and_route(device, scratch, *options)
             if routed.mhz >= clock_mhz:
                 data = pack(device, scratch)
                 break

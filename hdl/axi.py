@@ -1,35 +1,13 @@
 """AXI4-Stream ports around a core, for use from Verilog."""
 
-from dataclasses import dataclass
-from functools import singledispatch
-from typing import Any
-
-from amaranth.hdl import Cat, ClockDomain, Const, Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
+from amaranth.hdl import Cat, ClockDomain, Module, Mux, Signal, Value
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.crc.appender import CrcAppender
-from viterbium.hdl.crc.unit import CrcUnit
-from viterbium.hdl.decoder import Decoder
-from viterbium.hdl.encoder import Encoder
+from viterbium.hdl.axi_fields import axi_fields
 from viterbium.sim_model import InputError
 
 SYMBOL_FORMATS = ("offset", "twos-complement", "sign-magnitude")
-
-
-@dataclass(frozen=True)
-class Field:
-    """Where a part of a core's payload lies in ``tdata`` or ``tuser``."""
-
-    port: str
-    name: str
-    offset: int
-    value: Any  # the part of the payload
-
-    @property
-    def width(self) -> int:
-        """Bits in the field."""
-        return len(self.value)
 
 
 def level_of(symbol: Value, symbol_format: str) -> Value:
@@ -40,55 +18,6 @@ def level_of(symbol: Value, symbol_format: str) -> Value:
     if symbol_format == "sign-magnitude":
         return Cat(Mux(sign, rest, ~rest), sign)
     return symbol
-
-
-@singledispatch
-def _fields(core: wiring.Component) -> list[Field]:
-    raise TypeError(f"{type(core).__name__} has no AXI4-Stream layout")
-
-
-@_fields.register
-def _decoder_fields(core: Decoder) -> list[Field]:
-    fields = []
-    for j, symbol in enumerate(core.i.payload.symbols):
-        fields.append(Field("s_axis_tdata", f"symbol{j}", 8 * j, symbol.level))
-        fields.append(Field("s_axis_tuser", f"erased{j}", j, symbol.erased))
-    return fields + _decoded_fields(core.o.payload, core.description.status_widths)
-
-
-def _decoded_fields(payload: data.View, status_widths: dict[str, int]) -> list[Field]:
-    fields, offset = [Field("m_axis_tdata", "bit", 0, payload.bit)], 0
-    # The two flags keep their places, and read 0, in a core that lacks them.
-    for name, width in ({"crc_ok": 1, "bad_length": 1} | status_widths).items():
-        value = payload[name] if name in status_widths else Const(0, width)
-        fields.append(Field("m_axis_tuser", name, offset, value))
-        offset += width
-    return fields
-
-
-@_fields.register
-def _encoder_fields(core: Encoder) -> list[Field]:
-    step = core.o.payload
-    return [
-        Field("s_axis_tdata", "bit", 0, core.i.payload.bit),
-        *(Field("m_axis_tdata", f"symbol{j}", 8 * j, bit) for j, bit in enumerate(step.symbols)),
-        Field("m_axis_tuser", "bad_length", 0, step.bad_length),
-    ]
-
-
-@_fields.register(CrcUnit)
-@_fields.register(CrcAppender)
-def _crc_fields(core: CrcUnit | CrcAppender) -> list[Field]:
-    i, o = core.i.payload, core.o.payload
-    fields = [
-        Field("s_axis_tdata", "data", 0, i.data),
-        Field("s_axis_tuser", "unused", 0, i.unused),
-        Field("m_axis_tdata", "data", 0, o.data),
-        Field("m_axis_tuser", "unused", 1, o.unused),
-    ]
-    if isinstance(core, CrcUnit):
-        fields += [Field("m_axis_tuser", "crc_ok", 0, o.ok), Field("m_axis_tuser", "crc", 8, o.crc)]
-    return [field for field in fields if field.width]
 
 
 class AxiStreamCore(wiring.Component):
@@ -111,10 +40,10 @@ class AxiStreamCore(wiring.Component):
     ) -> None:
         if symbol_format not in SYMBOL_FORMATS:
             raise InputError(f"--symbol-format must be one of {', '.join(SYMBOL_FORMATS)}")
-        if symbol_format != "offset" and not isinstance(core, Decoder):
-            raise InputError("--symbol-format is for --core decoder; drop it")
         self.core, self.symbol_format, self.reset_low = core, symbol_format, reset_low
-        self.fields = _fields(core)
+        self.fields = axi_fields(core)
+        if symbol_format != "offset" and not any(field.is_level for field in self.fields):
+            raise InputError("--symbol-format is for a core that takes soft symbols; drop it")
         members = {"clk": In(1), "rst_n" if reset_low else "rst": In(1)}
         for side, forward, backward in (("s_axis", In, Out), ("m_axis", Out, In)):
             members |= {
@@ -154,7 +83,7 @@ class AxiStreamCore(wiring.Component):
             bits = port[field.offset : field.offset + field.width]
             if field.port.startswith("m_"):
                 m.d.comb += bits.eq(field.value)
-            elif field.name.startswith("symbol"):
+            elif field.is_level:
                 m.d.comb += field.value.eq(level_of(bits, self.symbol_format))
             else:
                 m.d.comb += field.value.eq(bits)

@@ -30,7 +30,7 @@ def measure() -> Table:
     decoder = AdaptiveViterbi(threshold=24, survivors=512)
     k11 = Description(Code.parse("2335,3661"), soft_bits=3, decoder=decoder)
     k9 = Description(Code.parse("561,753"), soft_bits=3, decoder=AdaptiveViterbi())
-    core = routed(lambda: Decoder(k11), "ecp5-25f")
+    core = routed(Decoder(k11), "ecp5-25f")
     with scratch_folder() as folder:
         bitstream = build(k9, "icebreaker", folder).routed
     for name, device, description, result in (

@@ -1,7 +1,5 @@
 """Every decoder on the same frames and the same device."""
 
-from functools import partial
-
 from benchmarks.measure import Table, bits_per_clock, routed
 from viterbium.hdl import Decoder, find_crc
 from viterbium.scripts.lab.intervals import Estimate
@@ -55,7 +53,7 @@ def measure() -> Table:
         description = Description(code, frame=_FRAME, crc=crc, decoder=decoder)
         needed = _ebn0_needed(description)
         rate = bits_per_clock(description, (200, _FRAME - crc.width), needed.value)
-        run = routed(partial(Decoder, description), _DEVICE)
+        run = routed(Decoder(description), _DEVICE)
         margin = (needed.high - needed.low) / 2
         figures = f"{run.mhz * rate:.3g}", f"{run.luts:,}", run.block_rams, f"{run.mhz:.0f}"
         table.add(name, code.constraint_length, f"{needed.value:.2f} ± {margin:.2f}", *figures)

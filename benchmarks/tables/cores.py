@@ -68,7 +68,7 @@ def measure() -> Table:
     ]
     table = Table(["Core", "LUT", "Block RAM", "MHz", "Bits a clock", "Mbit/s"])
     for name, core, rate, least in rows:
-        run = routed(core, _DEVICE)
+        run = routed(core(), _DEVICE)
         speed = run.mhz * rate
         table.add(
             name, f"{run.luts:,}", run.block_rams, f"{run.mhz:.0f}", f"{rate:.3g}", f"{speed:,.0f}"

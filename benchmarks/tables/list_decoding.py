@@ -1,7 +1,5 @@
 """The two list decoders: area, clock rate and bit rate."""
 
-from functools import partial
-
 from benchmarks.measure import Table, bits_per_clock, routed
 from viterbium.hdl import Decoder
 from viterbium.sim_model import Code, Crc, CrcList, Description, ListViterbi
@@ -29,7 +27,7 @@ def measure() -> Table:
     for name, (description, least) in _BUILDS.items():
         assert description.frame
         rate = bits_per_clock(description, (400, description.frame - description.check_bits))
-        result = routed(partial(Decoder, description), _DEVICE)
+        result = routed(Decoder(description), _DEVICE)
         area, speed = (f"{result.luts:,}", result.block_rams), result.mhz * rate
         table.add(name, _DEVICE, *area, f"{result.mhz:.1f}", f"{1 / rate:.1f}", f"{speed:.1f}")
         table.require(f"{name}: Mbit/s", speed, least=least)

@@ -22,7 +22,7 @@ def measure() -> Table:
         table.require(f"{name}: Mbit/s", speed, least=least)
 
     small = Description(Code.parse("63057,44735"), decoder=MAlgorithm(survivors=16))
-    result = routed(lambda: Decoder(small), "ecp5-45f")
+    result = routed(Decoder(small), "ecp5-45f")
     row("`m`, K=15, M=16, stream", "ecp5-45f", result, bits_per_clock(small, (10_000,)), 8)
 
     large = replace(small, decoder=MAlgorithm(survivors=64))
@@ -34,7 +34,7 @@ def measure() -> Table:
     crc = find_crc("CRC-16/XMODEM")
     adaptive = Description(Code.parse("3345,3613"), frame=118, crc=crc, decoder=AdaptiveM())
     result, rate = (
-        routed(lambda: Decoder(adaptive), "ecp5-85f"),
+        routed(Decoder(adaptive), "ecp5-85f"),
         bits_per_clock(adaptive, (2000, 102)),
     )
     row("`adaptive-m`, K=11, M up to 1,024, 102 + 16 bits", "ecp5-85f", result, rate, 1)

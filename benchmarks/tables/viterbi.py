@@ -34,7 +34,7 @@ def measure_rows(rows: list[tuple[str, Description, str, bool, int, float, float
         assert isinstance(description.decoder, Viterbi)
         wide = description.decoder.lanes > 1
         kind = LaneDecoder if wide else Decoder
-        run = routed(lambda k=kind, d=description: k(d), device, seeds, tuned=tuned)
+        run = routed(kind(description), device, seeds, tuned=tuned)
         rate = bits_per_clock(description, (3_000_000 if wide else 500_000,))
         speed = run.mhz * rate
         figures = f"{run.mhz:.1f}", f"{rate:.3g}", f"{speed:,.1f}"

@@ -6,7 +6,8 @@ from amaranth.lib.wiring import In
 
 from viterbium.boards.export.payloads import Payload
 from viterbium.boards.export.vectors import Vectors
-from viterbium.hdl.axi import AxiStreamCore, Field
+from viterbium.hdl.axi import AxiStreamCore
+from viterbium.hdl.axi_fields import Field
 
 _TEXT = """\
 // Checks {name} against vectors from Viterbium's golden model, under random stalls.
@@ -95,7 +96,7 @@ class _Side:
         for field in self._top.fields:
             if field.port.startswith(self._prefix) and not isinstance(field.value, Const):
                 value = payload >> _offset_in_payload(field) & (1 << field.width) - 1
-                if convert and self._prefix == "s" and field.name.startswith("symbol"):
+                if convert and self._prefix == "s" and field.is_level:
                     value = _symbol_at_port(value, field.width, self._top.symbol_format)
                 beat |= value << field.offset + self._data_bits * field.port.endswith("tuser")
         return f"{self.last_bit + 1}'h{beat:x}"

@@ -11,7 +11,6 @@ from amaranth.lib import wiring
 from pygments.lexers import SystemVerilogLexer
 from pygments.token import Keyword
 
-import viterbium.hdl.axi_more  # noqa: F401 (registers those cores' ports)
 from viterbium.boards.export.bench import bench_text
 from viterbium.boards.export.companions import data_sheet, fusesoc_core
 from viterbium.boards.export.facts import facts_of, kind_of

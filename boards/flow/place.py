@@ -47,13 +47,16 @@ class Routed:
     mhz: float
 
 
-def place_and_route(verilog: str, device: Device, folder: Path, *options: str) -> Routed:
-    """Route module ``top``. ``folder`` then holds ``top.routed`` and ``nextpnr.log``."""
-    family = device.family
+def synthesise_netlist(verilog: str, device: Device, folder: Path) -> None:
+    """Turn module ``top`` into the device's cells, as ``top.json`` in ``folder``."""
     log.info("Synthesising for %s", device.name)
     (folder / "top.v").write_text(verilog)
-    run_yosys(["read_verilog top.v", f"synth_{family.name} -top top -json top.json"], folder)
+    run_yosys(["read_verilog top.v", f"synth_{device.family.name} -top top -json top.json"], folder)
 
+
+def place_and_route(device: Device, folder: Path, *options: str) -> Routed:
+    """Route ``top.json``. ``folder`` then holds ``top.routed`` and ``nextpnr.log``."""
+    family = device.family
     log.info("Placing and routing on %s", device.name)
     try:
         run_tool(

@@ -1,11 +1,20 @@
 """A core's area and routed clock rate, with a register on every port."""
 
+from pathlib import Path
+
 from amaranth.hdl import Cat, ClockDomain, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.boards.files import scratch_folder
-from viterbium.boards.flow.place import ECP5, ICE40, Device, Routed, place_and_route
+from viterbium.boards.flow.place import (
+    ECP5,
+    ICE40,
+    Device,
+    Routed,
+    place_and_route,
+    synthesise_netlist,
+)
 from viterbium.boards.flow.verilog import to_verilog
 from viterbium.hdl.parts.stages import delayed
 from viterbium.sim_model import InputError
@@ -66,11 +75,17 @@ def synthesise(core: wiring.Component, device: str, *, seed: int = 1, tuned: boo
     """
     if device not in DEVICES:
         raise InputError(f"no device is called {device!r}; choose from {', '.join(DEVICES)}")
-    verilog = to_verilog(
-        RegisteredPorts(core, DEVICES[device].pins),
-        family=DEVICES[device].family.name if tuned else None,
-    )
     with scratch_folder() as folder:
-        return place_and_route(
-            verilog, DEVICES[device], folder, "--freq", "200", "--seed", str(seed)
-        )
+        synthesise_netlist(timed_verilog(core, device, tuned=tuned), DEVICES[device], folder)
+        return route_for_speed(device, folder, seed)
+
+
+def timed_verilog(core: wiring.Component, device: str, *, tuned: bool) -> str:
+    """``core`` with a register on every port."""
+    family = DEVICES[device].family.name if tuned else None
+    return to_verilog(RegisteredPorts(core, DEVICES[device].pins), family=family)
+
+
+def route_for_speed(device: str, folder: Path, seed: int) -> Routed:
+    """Route the netlist in ``folder`` towards a clock rate that is out of reach."""
+    return place_and_route(DEVICES[device], folder, "--freq", "200", "--seed", str(seed))

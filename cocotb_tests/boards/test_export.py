@@ -105,7 +105,7 @@ def test_the_manifest_gives_the_fixed_layout(tmp_path):
 
 def test_a_tuned_core_with_lanes_runs_from_its_fusesoc_file(tmp_path):
     require_icarus()
-    generate(tmp_path / "core", "--code k3 --lanes 3 --family ecp5")
+    generate(tmp_path / "core", "--code k3 --lanes 3 --family ecp5 --symbol-format sign-magnitude")
     command = [
         sys.executable,
         "-m",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from viterbium.sim_model.algorithm import Algorithm, Status, Termination, option
 from viterbium.sim_model.arrays import Bits, Symbols
+from viterbium.sim_model.depth import TRACEBACK_HELP
 from viterbium.sim_model.errors import InputError, require_range
 from viterbium.sim_model.list_decoding.checked_search import CheckedSearch, Checks
 from viterbium.sim_model.list_decoding.puncturing import best_puncture
@@ -19,7 +20,7 @@ from viterbium.sim_model.search.m_algorithm import (
     require_crc,
     resolve_survivors,
 )
-from viterbium.sim_model.search.search import TRACEBACK_HELP, count_widths, search_frames
+from viterbium.sim_model.search.search import count_widths, search_frames
 
 if TYPE_CHECKING:
     from viterbium.sim_model.description import Description

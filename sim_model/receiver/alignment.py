@@ -11,6 +11,7 @@ import numpy as np
 import numpy.typing as npt
 
 from viterbium.sim_model.arrays import Symbols
+from viterbium.sim_model.depth import usual_depth
 from viterbium.sim_model.description import Description
 from viterbium.sim_model.encoder import convolve
 from viterbium.sim_model.errors import InputError
@@ -18,7 +19,6 @@ from viterbium.sim_model.quantiser import step_for
 from viterbium.sim_model.receiver.noise import noise_share, overruled, sureness
 from viterbium.sim_model.receiver.timeline import Alignment, Steps, Timeline
 from viterbium.sim_model.viterbi.frames import Schedule, decode_frames
-from viterbium.sim_model.viterbi.parameters import usual_depth
 
 _CELLS = 8  # in a window; a change falls between two cells
 _LOOKAHEAD = 2  # windows that a search sees beyond the one that it decides

@@ -7,6 +7,7 @@ import numpy as np
 
 from viterbium.sim_model.algorithm import Termination
 from viterbium.sim_model.arrays import ERASED, Bits, Flags, Symbols
+from viterbium.sim_model.depth import usual_depth
 from viterbium.sim_model.description import Description
 from viterbium.sim_model.errors import InputError
 from viterbium.sim_model.model import ModelEngine
@@ -14,7 +15,7 @@ from viterbium.sim_model.receiver.front_end import depuncture
 from viterbium.sim_model.receiver.noise import noise_share
 from viterbium.sim_model.receiver.timeline import is_transparent
 from viterbium.sim_model.status import StatusTally
-from viterbium.sim_model.viterbi.parameters import Viterbi, usual_depth
+from viterbium.sim_model.viterbi.parameters import Viterbi
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,12 @@ import numpy as np
 
 from viterbium.sim_model.algorithm import Algorithm, LongFrameDecoder, Status, Termination, option
 from viterbium.sim_model.arrays import Bits, Indices, Symbols
+from viterbium.sim_model.depth import TRACEBACK_HELP, resolve_depth
 from viterbium.sim_model.errors import InputError, require_range
 from viterbium.sim_model.quantiser import step_for
 from viterbium.sim_model.search.search import (
-    TRACEBACK_HELP,
     LongSearch,
     count_widths,
-    resolve_depth,
     search_frames,
 )
 from viterbium.sim_model.search.threshold import ThresholdSearch

@@ -10,14 +10,13 @@ import numpy as np
 
 from viterbium.sim_model.algorithm import Algorithm, LongFrameDecoder, Status, Termination, option
 from viterbium.sim_model.arrays import Bits, Symbols
+from viterbium.sim_model.depth import TRACEBACK_HELP, resolve_depth
 from viterbium.sim_model.errors import InputError, require_range
 from viterbium.sim_model.search.ranked import AncestorSearch, RankedSearch
 from viterbium.sim_model.search.search import (
-    TRACEBACK_HELP,
     LongSearch,
     Search,
     count_widths,
-    resolve_depth,
     search_frames,
 )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,26 +10,14 @@ import numpy as np
 
 from viterbium.sim_model.algorithm import Status
 from viterbium.sim_model.arrays import Bits, Indices, Symbols, erased
-from viterbium.sim_model.errors import require_range
 from viterbium.sim_model.viterbi.trellis import branch_costs
 
 if TYPE_CHECKING:
     from viterbium.sim_model.description import Description
     from viterbium.sim_model.lab.trace import Branch
 
-TRACEBACK_HELP = "Traceback depth. Default: enough for the code and rate."
-_DEEPEST = 1024
 _BATCH_PATHS = 1 << 15  # few enough for a level to stay in the processor's cache
 _COST_STEPS = 256
-
-
-def resolve_depth(description: Description, traceback: int | None, at_half_rate: int) -> int:
-    """Check a depth, or choose one: survivors merge more slowly as the rate rises."""
-    if traceback is None:
-        slowness = max(1.0, 0.5 / (1 - float(description.rate))) ** 0.8
-        traceback = min(math.ceil(at_half_rate * slowness), _DEEPEST)
-    require_range("--traceback", traceback, description.code.constraint_length, _DEEPEST)
-    return traceback
 
 
 def count_widths(description: Description, most_a_level: int) -> dict[str, int]:

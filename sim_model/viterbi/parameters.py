@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from viterbium.sim_model.algorithm import Algorithm, LongFrameDecoder, Status, Termination, option
 from viterbium.sim_model.arrays import Bits, Symbols
+from viterbium.sim_model.depth import DEEPEST, TRACEBACK_HELP, resolve_depth, usual_depth
 from viterbium.sim_model.errors import InputError, require_range
 from viterbium.sim_model.viterbi.frames import Schedule, decode_frames
 from viterbium.sim_model.viterbi.long_frame import LongFrame
@@ -15,15 +15,6 @@ from viterbium.sim_model.viterbi.stretches import StretchedStream, Stretches, de
 
 if TYPE_CHECKING:
     from viterbium.sim_model.description import Description
-
-_DEEPEST = 1024
-
-
-def usual_depth(description: Description, memories: int = 10) -> int:
-    """Steps that do for this code and rate what ``memories`` times K - 1 do at rate 1/2."""
-    # Survivors merge more slowly as the rate rises; this fits the depths that K=7 needs.
-    slowness = max(1.0, 0.5 / (1 - float(description.rate))) ** 0.8
-    return min(math.ceil(memories * description.code.memory * slowness), _DEEPEST)
 
 
 def _parse_wrap(text: str) -> tuple[int, int]:
@@ -57,7 +48,7 @@ class Viterbi(Algorithm):
     name = "viterbi"
     summary = "maximum likelihood over every state; K 3 to 9, folded to 12, in the model to 15"
 
-    traceback: int | None = option(None, "Traceback depth. Default: enough for the code and rate.")
+    traceback: int | None = option(None, TRACEBACK_HELP)
     best_state: bool = option(False, "Trace back from the best state: less depth, more logic.")
     wrap: tuple[int, int] | None = option(
         None,
@@ -72,11 +63,8 @@ class Viterbi(Algorithm):
     def resolve(self, description: Description) -> Self:
         code, traceback, wrap = description.code, self.traceback, self.wrap
         self._check_architecture(description)
-        if traceback is None:
-            traceback = usual_depth(
-                description, 7 if self.low_latency else 6 if self.best_state else 10
-            )
-        require_range("--traceback", traceback, code.constraint_length, _DEEPEST)
+        memories = 7 if self.low_latency else 6 if self.best_state else 10
+        traceback = resolve_depth(description, traceback, memories * code.memory)
         if description.termination == Termination.TAIL_BITING:
             # Longer than long frames need: short ones approach maximum likelihood more slowly.
             steps = usual_depth(description, 12)
@@ -84,7 +72,7 @@ class Viterbi(Algorithm):
             if len(wrap) != 2:
                 raise InputError(f"--wrap takes two numbers, head and tail, not {wrap}")
             for steps in wrap:
-                require_range("each part of --wrap", steps, 0, _DEEPEST)
+                require_range("each part of --wrap", steps, 0, DEEPEST)
         elif wrap is not None:
             raise InputError("--wrap is for --termination tail-biting; add that, or drop --wrap")
         acs_units = None if self.acs_units == code.states else self.acs_units
