@@ -7,6 +7,10 @@ class BuildError(ViterbiumError):
     """A design does not fit or misses timing, or a tool failed on it."""
 
 
+class FitError(BuildError):
+    """A design is too large for its device."""
+
+
 class LinkError(ViterbiumError):
     """A board cannot be reached, or its link lost or damaged data."""
 

@@ -4,7 +4,8 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.crc.appender import CrcAppender
+from viterbium.hdl.crc.appender import appender_latency
+from viterbium.hdl.crc.frames import append_crcs
 from viterbium.hdl.layouts import bit_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.ring import Queue
@@ -15,14 +16,6 @@ from viterbium.sim_model import Code, Description, Termination
 def branch_word(code: Code, branch: Value) -> Value:
     """What the encoder sends when it holds the K bits of ``branch``, the newest on top."""
     return Cat((branch & abs(generator)).xor() ^ (generator < 0) for generator in code.generators)
-
-
-def every(m: Module, period: int, counts: Value) -> Value:
-    """High while the next clock with ``counts`` is a ``period``-th one."""
-    left = Signal(range(period), init=period - 1)
-    with m.If(counts):
-        m.d.sync += left.eq(Mux(left == 0, period - 1, left - 1))
-    return left == 0
 
 
 class Encoder(wiring.Component):
@@ -49,9 +42,8 @@ class Encoder(wiring.Component):
     def __init__(self, description: Description) -> None:
         self.description = description
         self._wraps = description.termination == Termination.TAIL_BITING
-        self._appender = description.crc and CrcAppender(description.crc)
-        self.latency = 1 + (self._appender.latency if self._appender else 0) + 4 * self._wraps
-        self.latency += description.decoder.segments > 1
+        self.latency = 1 + 4 * self._wraps + (description.decoder.segments > 1)
+        self.latency += appender_latency(word_bits=1) if description.crc else 0
         steps = data.StructLayout({"symbols": description.code.n, "last": 1, "bad_length": 1})
         super().__init__(
             {"i": In(stream.Signature(bit_layout())), "o": Out(stream.Signature(steps))}
@@ -60,9 +52,7 @@ class Encoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         code, tail_steps = self.description.code, self.description.tail
-        bits = self.i
-        if self._appender:
-            bits = self._append_crcs(m, self._appender)
+        bits = append_crcs(m, self.description, self._fit_segments(m))
 
         state, started = Signal(code.memory), Signal()
         first_state, may_start = 0, Value.cast(1)
@@ -88,27 +78,19 @@ class Encoder(wiring.Component):
                     m.d.sync += tail.eq(Mux(~tail[0] & bits.payload.last, -1, tail >> 1))
         return m
 
-    def _append_crcs(self, m: Module, appender: CrcAppender) -> stream.Interface:
-        """Return the payload with a CRC after each segment."""
-        description, segments = self.description, self.description.decoder.segments
-        m.submodules.appender = appender
-        payload, word = self.i, appender.o.payload
-        segment_ends, frame_ends = payload.payload.last, word.last
-        if segments > 1:
-            assert description.frame
-            length = description.frame - description.check_bits
-            m.submodules.guard = guard = LengthGuard(
-                bit_layout(), shortest=length, longest=length, filler={}
-            )
-            link(m, payload, guard.i)
-            guard.flag(m, self.o)
-            payload = guard.o
-            segment_ends = every(m, length // segments, fires(payload))
-            frame_ends = word.last & every(m, segments, fires(appender.o) & word.last)
-        link(m, payload, appender.i, data=payload.payload.bit, last=segment_ends)
-        bits = stream.Signature(bit_layout()).create()
-        link(m, appender.o, bits, bit=word.data, last=frame_ends)
-        return bits
+    def _fit_segments(self, m: Module) -> stream.Interface:
+        """Return the payloads, cut or padded to one length if they are to have several CRCs."""
+        description = self.description
+        if description.decoder.segments == 1:
+            return self.i
+        assert description.frame
+        length = description.frame - description.check_bits
+        m.submodules.guard = guard = LengthGuard(
+            bit_layout(), shortest=length, longest=length, filler={}
+        )
+        link(m, self.i, guard.i)
+        guard.flag(m, self.o)
+        return guard.o
 
     def _store(
         self, m: Module, bits: stream.Interface

@@ -5,10 +5,10 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.crc.unit import CrcUnit
-from viterbium.hdl.encoder import branch_word, every
+from viterbium.hdl.encoder import branch_word
 from viterbium.hdl.layouts import bit_layout, step_layout
 from viterbium.hdl.parts.ring import Queue
-from viterbium.hdl.parts.stages import buffered, delayed, fires, has_room, link
+from viterbium.hdl.parts.stages import buffered, delayed, every, fires, has_room, link
 from viterbium.sim_model import Description, Termination
 from viterbium.sim_model.description import CORRECTED_WIDTH
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import click
 
 from viterbium.boards.errors import NoCompilerError
-from viterbium.boards.link.host import BoardEngine
+from viterbium.boards.link.engine import BoardEngine
 from viterbium.boards.link.protocol import DEFAULT_BAUD
+from viterbium.boards.simulation.artefact import BitstreamPort
 from viterbium.boards.simulation.interpreted import InterpretedEngine
 from viterbium.boards.simulation.port import SimulatedPort
 from viterbium.boards.simulation.rtl import RtlEngine
@@ -26,10 +27,11 @@ class EngineChoice:
     port: str | None = None
     baud: int = DEFAULT_BAUD
     vcd: Path | None = None
+    bitstream: Path | None = None
 
     @property
     def knows_its_description(self) -> bool:
-        """Whether this is a real board, whose bitstream says what it decodes."""
+        """Whether this is a bitstream, in a board or a file, which says what it decodes."""
         return self.engine == "board" and self.port != SIMULATED_PORT
 
     def open(self, description: Description, *, needs_hardware: bool = False) -> Engine:
@@ -37,7 +39,7 @@ class EngineChoice:
         if self.engine == "model":
             return ModelEngine(description)
         if self.engine == "board":
-            return BoardEngine(SimulatedPort(description, baud=self.baud))
+            return self.simulate_board(description)
         try:
             return RtlEngine(description)
         except NoCompilerError as error:
@@ -45,8 +47,14 @@ class EngineChoice:
             warn(f"{error}; using {instead} instead")
             return (InterpretedEngine if needs_hardware else ModelEngine)(description)
 
+    def simulate_board(self, description: Description, *, tester: bool = False) -> BoardEngine:
+        """Greet a simulated board."""
+        return BoardEngine(SimulatedPort(description, baud=self.baud, tester=tester))
+
     def connect(self) -> BoardEngine:
-        """Greet a real board."""
+        """Greet a real board, or a bitstream in simulation."""
+        if self.bitstream:
+            return BoardEngine(BitstreamPort(self.bitstream))
         assert self.port is not None
         return BoardEngine(self.port, baud=self.baud)
 
@@ -78,19 +86,28 @@ def board_description(choices: Choices, built: Description) -> Description:
 
 
 def _choose(
-    default: str, engine: str | None, port: str | None, baud: int, vcd: Path | None = None
+    default: str,
+    engine: str | None,
+    port: str | None,
+    baud: int,
+    vcd: Path | None = None,
+    bitstream: Path | None = None,
 ) -> EngineChoice:
-    engine = engine or ("board" if port else default)
-    if engine == "board" and not port:
+    if bitstream and (port or engine not in (None, "board")):
+        raise InputError("--bitstream is simulated in place of a board; drop --port and --engine")
+    engine = engine or ("board" if port or bitstream else default)
+    if engine == "board" and not (port or bitstream):
         raise InputError("--engine board needs --port: a serial port, or `sim` for a simulated one")
     if engine != "board" and port:
         raise InputError(f"--port is for --engine board, not {engine}; drop one of them")
     if vcd and engine != "rtl":
         raise InputError(f"--vcd needs --engine rtl, not {engine}; drop one of them")
-    return EngineChoice(engine, port, baud, vcd)
+    return EngineChoice(engine, port, baud, vcd, bitstream)
 
 
-def engine_options(default: str = "rtl", *, waveform: bool = False) -> Decorator:
+def engine_options(
+    default: str = "rtl", *, waveform: bool = False, bitstream: bool = False
+) -> Decorator:
     """Give a command the engine's options, as its argument ``where``."""
     engines = click.Choice(["rtl", "model", "board"])
     options = [
@@ -106,5 +123,11 @@ def engine_options(default: str = "rtl", *, waveform: bool = False) -> Decorator
     if waveform:
         options.append(
             click.Option(["--vcd"], type=Path, metavar="FILE", help="Write the core's waveform.")
+        )
+    if bitstream:
+        options.append(
+            click.Option(
+                ["--bitstream"], type=Path, metavar="FILE", help="Simulate what `build` made."
+            )
         )
     return grouped("where", options, lambda **values: _choose(default, **values))

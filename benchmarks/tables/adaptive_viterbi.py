@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.measure import Table, routed
-from viterbium.boards.bitstream import build
+from viterbium.boards.bitstream.build import build
 from viterbium.boards.files import scratch_folder
 from viterbium.boards.simulation.rtl import RtlEngine
 from viterbium.hdl import Decoder

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from benchmarks.measure import Table, bits_per_clock, routed
-from viterbium.boards.bitstream import build
+from viterbium.boards.bitstream.build import build
 from viterbium.boards.files import scratch_folder
 from viterbium.boards.flow.place import Routed
 from viterbium.hdl import Decoder, find_crc

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from viterbium.boards.errors import BuildError
+from viterbium.boards.errors import BuildError, FitError
 from viterbium.boards.flow.tools import ToolError, run_tool, run_yosys
 
 log = logging.getLogger(__name__)
@@ -28,6 +28,26 @@ ICE40 = Family("ice40", "ICESTORM_LC", "ICESTORM_RAM", "--asc", ("icepack",), ".
 ECP5 = Family("ecp5", "TRELLIS_COMB", "DP16KD", "--textcfg", ("ecppack", "--compress"), ".bit")
 
 
+NETLIST = "netlist.v"
+_TOP = "-top top -json top.json"
+_SCRIPTS_TO_LOAD = {
+    # Yosys 0.71 reorders a RAM's contents with XORs, so each unused bit would spoil a used one.
+    ICE40: [
+        f"synth_ice40 {_TOP} -run :map_ram",
+        "memory_libmap -lib +/ice40/brams.txt",
+        "setundef -zero -params t:$__ICE40_RAM4K_",
+        f"synth_ice40 {_TOP} -run map_ram:",
+    ],
+    ECP5: [
+        f"synth_ecp5 {_TOP}",
+        "splitnets",
+        "rename -hide",
+        "opt_clean -purge",
+        f"write_verilog -noattr {NETLIST}",
+    ],
+}
+
+
 @dataclass(frozen=True)
 class Device:
     """A chip in a package. ``options`` select it in nextpnr."""
@@ -47,11 +67,17 @@ class Routed:
     mhz: float
 
 
-def synthesise_netlist(verilog: str, device: Device, folder: Path) -> None:
-    """Turn module ``top`` into the device's cells, as ``top.json`` in ``folder``."""
+def synthesise_netlist(
+    verilog: str, device: Device, folder: Path, *, to_load: bool = False
+) -> None:
+    """Turn module ``top`` into the device's cells, as ``top.json`` in ``folder``.
+
+    A design that is ``to_load`` gets its RAMs' contents right, and on an ECP5 a ``NETLIST``.
+    """
     log.info("Synthesising for %s", device.name)
     (folder / "top.v").write_text(verilog)
-    run_yosys(["read_verilog top.v", f"synth_{device.family.name} -top top -json top.json"], folder)
+    script = _SCRIPTS_TO_LOAD[device.family] if to_load else [f"synth_{device.family.name} {_TOP}"]
+    run_yosys(["read_verilog top.v", *script], folder)
 
 
 def place_and_route(device: Device, folder: Path, *options: str) -> Routed:
@@ -91,13 +117,13 @@ def _explain(error: ToolError, device: Device) -> BuildError:
         for cell, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) ", error.output)
     }
     for cell, what, limit, shrink in (
-        (device.family.lut, "LUTs", 1, "K or --soft-bits, drop --best-state, add --no-status"),
-        (device.family.block_ram, "block RAMs", 1, "--traceback, --max-frame or K"),
-        (device.family.lut, "LUTs, too many to route,", 0.85, "K or --soft-bits"),
+        (device.family.lut, "LUTs", 1, "K, --soft-bits, --acs-units or --survivors"),
+        (device.family.block_ram, "block RAMs", 1, "--traceback, --max-frame, --survivors or K"),
+        (device.family.lut, "LUTs, too many to route,", 0.85, "K, --soft-bits or --acs-units"),
     ):
         used, available = usage.get(cell, (0, 0))
         if used > limit * available:
-            return BuildError(
+            return FitError(
                 f"the design does not fit {device.name}: it needs {used:,} {what} of "
                 f"{available:,}; lower {shrink}, or choose a larger device"
             )

@@ -44,4 +44,5 @@ def primitive_models(family: str | None) -> dict[str, str]:
     """The Verilog files, by name, that a core tuned to ``family`` needs in simulation."""
     if family != "ecp5":
         return {}
-    return {"ecp5_cells.v": (files("viterbium.boards.export") / "ecp5_cells.v").read_text()}
+    parts = (files("viterbium.boards.export") / name for name in ("ecp5_cells.v", "dp16kd.v"))
+    return {"ecp5_cells.v": "\n".join(part.read_text() for part in parts)}

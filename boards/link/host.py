@@ -1,27 +1,24 @@
-"""The ``board`` engine: the host's end of the link."""
+"""The host's end of the link: a stream of bytes each way, or an error within seconds."""
 
-import json
+import errno
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import serial
 
-from viterbium.boards.beats import OutputReader, pack_steps, step_bytes
 from viterbium.boards.errors import LinkError
 from viterbium.boards.link import protocol
-from viterbium.boards.link.protocol import Fault, Packet, PacketReader
-from viterbium.sim_model import Decoded, Description, Engine, InputError
-from viterbium.sim_model.arrays import Flags, Symbols
-from viterbium.sim_model.errors import require_range
+from viterbium.boards.link.protocol import Fault, Identity, Packet, PacketReader
+from viterbium.sim_model import InputError
 
 _READ_SECONDS = 0.1
-_GREETINGS, _READS_A_GREETING = 3, 4
-_PATIENCE_READS = 30
-_GREETING_SECONDS = 1.5  # for a device that never stops talking
+_GREETINGS = 3
+#: A greeting's answer must begin within the first of these, and end within the second.
+_GREETING_SECONDS = 0.4, 1.5
+_PATIENCE_SECONDS = 3
 _CHECK_CABLE = "check the cable and --baud, and run it again"
 _FAULTS: dict[int, str] = {
     Fault.NOT_GREETED: "the board was reset in mid-run; check its power, and run it again",
@@ -31,41 +28,28 @@ _FAULTS: dict[int, str] = {
 }
 
 
-class BoardEngine(Engine):
-    """A bitstream on a serial port. It says what it decodes, which becomes ``description``.
+class Link:
+    """A greeted board on ``port``, which it owns.
 
-    Parameters
-    ----------
-    port
-        A device's name, or an open pyserial port such as a :class:`SimulatedPort`.
-    baud
-        The rate that the bitstream was built for.
-
-    Raises
-    ------
-    LinkError
-        From any call, within seconds, if the board is silent or data was lost or damaged.
+    A simulated port has its own time in ``seconds``, and shortens the waits by ``wait_scale``.
     """
 
-    name = "board"
+    identity: Identity
+    _failure: str | None
 
-    def __init__(self, port: str | serial.SerialBase, *, baud: int = protocol.DEFAULT_BAUD) -> None:
-        self._port: Any = _open(port, baud) if isinstance(port, str) else port
-        self._packets = PacketReader()
+    def __init__(self, port: Any) -> None:
+        self._port, self._packets = port, PacketReader()
+        self._wait_scale = getattr(port, "wait_scale", 1)
         try:
             with self._port_errors():
-                self._port.timeout, self._port.write_timeout = _READ_SECONDS, 5
-                description, self._buffer = self._greet()
+                port.timeout, port.write_timeout = _READ_SECONDS * self._wait_scale, 5
+            self.greet(protocol.HELLO)
         except BaseException:
             self.close()
             raise
-        super().__init__(description)
-        self._output = OutputReader(description)
-        self._sent_packets = self._received_packets = 0
-        self._sent_bytes = self._taken_bytes = 0
-        self._open_frames = 0  # below 0 while the rest of an over-long frame is to come
 
     def close(self) -> None:
+        """Release the port."""
         self._port.close()
 
     @contextmanager
@@ -75,81 +59,85 @@ class BoardEngine(Engine):
         except OSError as error:
             raise LinkError(f"lost {self._port.port} ({error}); check the cable") from None
 
+    def _now(self) -> float:
+        return self._port.seconds if hasattr(self._port, "seconds") else time.monotonic()
+
     def _read(self) -> bytes:
         return self._port.read(max(1, self._port.in_waiting))
 
-    def _greet(self) -> tuple[Description, int]:
+    def greet(self, greeting: int) -> None:
         """Reset the board, whatever it was doing, and read its identity."""
+        self.greeting, self._failure = greeting, None
+        self._sent_packets = self._received_packets = 0
+        self._sent_bytes = self._taken_bytes = 0
+        with self._port_errors():
+            self.identity = Identity.decode(self._ask_identity())
+
+    def _ask_identity(self) -> bytes:
         heard = False
         self._port.reset_input_buffer()
         for _ in range(_GREETINGS):
             # The first flag ends any packet that an earlier host left unfinished.
-            self._port.write(bytes([protocol.FLAG]) + Packet(protocol.HELLO).encode())
-            silences, deadline = 0, time.monotonic() + _GREETING_SECONDS
-            while silences < _READS_A_GREETING and not (heard and time.monotonic() > deadline):
-                received = self._read()
-                silences += not received
-                heard |= bool(received)
+            self._port.write(bytes([protocol.FLAG]) + Packet(self.greeting).encode())
+            quiet, longest = (seconds * self._wait_scale for seconds in _GREETING_SECONDS)
+            asked = heard_at = self._now()
+            while self._now() < min(heard_at + quiet, asked + longest):
+                if received := self._read():
+                    heard, heard_at = True, self._now()
                 for packet in self._packets.feed(received):
                     if packet and packet.header == protocol.HELLO and packet.body:
-                        return self._read_identity(packet.body)
+                        return packet.body
         what = "answers, but not as a Viterbium bitstream does" if heard else "does not answer"
         raise LinkError(
             f"the board on {self._port.port} {what}; load a bitstream from `viterbium build`, "
             f"and check --port and --baud ({self._port.baudrate})"
         )
 
-    def _read_identity(self, text: bytes) -> tuple[Description, int]:
-        try:
-            identity = json.loads(text)
-            if identity["protocol"] > protocol.VERSION:
-                raise LinkError(
-                    "the bitstream is from a newer Viterbium; upgrade, or build it again"
-                )
-            require_range("the board's buffer", identity["buffer"], 64, 1 << 16)
-            return Description.from_dict(identity["description"]), identity["buffer"]
-        except (KeyError, TypeError, ValueError) as error:
-            raise LinkError(f"cannot use the board's identity ({error}); build it again") from None
+    def exchange(
+        self, data: bytes, take: Callable[[bytes], bool], *, any_packet_counts: bool = False
+    ) -> None:
+        """Send ``data``, and give the output to ``take`` until that says that it has enough.
 
-    def _feed(self, symbols: Symbols, last: Flags) -> Decoded:
-        words = pack_steps(self.description, symbols, last).astype("<u8")
-        unsent = memoryview(
-            words.view(np.uint8).reshape(-1, 8)[:, : step_bytes(self.description)].tobytes()
-        )
-        parts, idle_reads = [], 0
-        self._open_frames += int(last.sum())
-        with self._port_errors():
-            while unsent or self._open_frames > 0 or self._taken_bytes < self._sent_bytes:
-                unsent = self._send(unsent)
-                taken, output = self._taken_bytes, self._receive()
-                parts.append(self._output.feed(output))
-                self._open_frames -= len(parts[-1].ends)
-                if output or self._taken_bytes > taken:
-                    idle_reads = 0
-                elif (idle_reads := idle_reads + 1) > _PATIENCE_READS:
-                    raise LinkError(f"the board stopped answering; {_CHECK_CABLE}")
-        return Decoded.join(parts)
+        The board must take or give something every few seconds, or with ``any_packet_counts``
+        just be heard. After a failure, every call fails until the next greeting.
+        """
+        if self._failure:
+            raise LinkError(f"the link failed earlier ({self._failure}); open it again")
+        try:
+            with self._port_errors():
+                self._exchange(memoryview(data), take, any_packet_counts)
+        except BaseException as error:
+            self._failure = str(error) or "it was interrupted"
+            raise
+
+    def _exchange(
+        self, unsent: memoryview, take: Callable[[bytes], bool], any_packet_counts: bool
+    ) -> None:
+        patience = _PATIENCE_SECONDS * self._wait_scale
+        patience += 2 * self.identity.latency / self._port.baudrate
+        deadline, has_enough = self._now() + patience, take(b"")
+        while unsent or not has_enough or self._taken_bytes < self._sent_bytes:
+            unsent, taken = self._send(unsent), self._taken_bytes
+            packets = self._packets.feed(self._read())
+            if output := b"".join(map(self._accept, packets)):
+                has_enough = take(output)
+            heard = any_packet_counts and packets and self._received_packets
+            if output or self._taken_bytes > taken or heard:
+                deadline = self._now() + patience
+            elif self._now() > deadline:
+                raise LinkError(f"the board stopped answering; {_CHECK_CABLE}")
 
     def _send(self, unsent: memoryview) -> memoryview:
         """Send the packets that the board has room for, and return what is left."""
         # The buffer keeps one place free, and holds a packet's CRC while it arrives.
-        window = self._buffer - 2 - protocol.CRC_BYTES
-        size = min(256, self._buffer // 8)
+        window = self.identity.buffer - 2 - protocol.CRC_BYTES
+        size = min(128, self.identity.buffer // 8)
         while unsent and self._sent_bytes - self._taken_bytes + size <= window:
             body, unsent = bytes(unsent[:size]), unsent[size:]
             self._port.write(Packet(self._sent_packets % protocol.SEQUENCE_NUMBERS, body).encode())
             self._sent_packets += 1
             self._sent_bytes += len(body)
         return unsent
-
-    def _receive(self) -> bytes:
-        """Wait for packets, or for one read to time out, and return the output in them."""
-        packets: list[Packet | None] = []
-        for _ in range(4 * protocol.LONGEST_REPLY):
-            received = self._read()
-            if (packets := self._packets.feed(received)) or not received:
-                break
-        return b"".join(map(self._accept, packets))
 
     def _accept(self, packet: Packet | None) -> bytes:
         # An earlier greeting may be answered late, or its answer be cut short by the next.
@@ -163,18 +151,23 @@ class BoardEngine(Engine):
         if packet.header != self._received_packets % protocol.SEQUENCE_NUMBERS:
             raise LinkError(f"a packet from the board was lost; {_CHECK_CABLE}")
         self._received_packets += 1
-        self._taken_bytes += (int.from_bytes(taken, "little") - self._taken_bytes) % self._buffer
+        advance = int.from_bytes(taken, "little") - self._taken_bytes
+        self._taken_bytes += advance % self.identity.buffer
+        if self._taken_bytes > self._sent_bytes:
+            raise LinkError("the board took more than was sent; close any other user of the port")
         return output
 
 
-def _open(name: str, baud: int) -> serial.Serial:
+def open_port(name: str, baud: int) -> serial.Serial:
+    """Open a serial device for this program alone."""
     if baud <= 0:
         raise InputError(f"--baud must be above 0, not {baud}")
     try:
         return serial.Serial(name, baud, exclusive=True)
-    except (OSError, ValueError) as error:
+    except (OSError, OverflowError, ValueError) as error:
         code = getattr(error, "errno", None)
-        raise LinkError(
-            f"cannot open {name}: {os.strerror(code) if code else error}; `python -m "
-            "serial.tools.list_ports` lists the ports, and --port sim needs no board"
-        ) from None
+        advice = "`python -m serial.tools.list_ports` lists the ports; --port sim needs no board"
+        if code == errno.EACCES:
+            advice = "join the port's group (often dialout), and log in again"
+        reason = os.strerror(code) if code else error
+        raise LinkError(f"cannot open {name}: {reason}; {advice}") from None

@@ -5,7 +5,15 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.crc.catalog import CRC16_IBM_3740
 from amaranth.lib.wiring import In, Out
 
-from viterbium.boards.link.protocol import CRC_BYTES, ESCAPE, ESCAPE_MASK, FLAG, HELLO, Fault
+from viterbium.boards.link.protocol import (
+    CRC_BYTES,
+    ESCAPE,
+    ESCAPE_MASK,
+    FLAG,
+    HELLO,
+    HELLO_TESTER,
+    Fault,
+)
 from viterbium.hdl.parts.ring import Ring
 from viterbium.hdl.parts.stages import delayed
 
@@ -23,15 +31,16 @@ class Inbox(wiring.Component):
         The bodies of the data packets.
     taken : Out
         Bytes that have left the buffer since the greeting, modulo its size.
-    greeted : Out
-        A strobe for each greeting.
+    greeted, testing : Out
+        A strobe for each greeting, and whether the latest was for the tester.
     fault, refused : Out
         The first fault since the greeting, and a strobe for each packet that was not taken.
     """
 
     o: stream.Interface
 
-    def __init__(self, buffer_bytes: int) -> None:
+    def __init__(self, buffer_bytes: int, *, tester: bool) -> None:
+        self._greetings = (HELLO, HELLO_TESTER) if tester else (HELLO,)
         self._ring = Ring(8, buffer_bytes)
         super().__init__(
             {
@@ -40,6 +49,7 @@ class Inbox(wiring.Component):
                 "o": Out(stream.Signature(8)),
                 "taken": Out(len(self._ring.position)),
                 "greeted": Out(1),
+                "testing": Out(1),
                 "fault": Out(3, init=Fault.NOT_GREETED),
                 "refused": Out(1),
             }
@@ -85,8 +95,9 @@ class Inbox(wiring.Component):
                 m.d.sync += head.eq(head + 1)
         with m.If(closes & seen[0]):
             m.d.sync += [seen.eq(0), self.refused.eq(1)]
-            with m.If(intact & (header == HELLO) & ~seen[-1]):
+            with m.If(intact & header.matches(*self._greetings) & ~seen[-1]):
                 m.d.sync += [self.greeted.eq(1), self.fault.eq(Fault.NONE)]
+                m.d.sync += self.testing.eq(header[0])
             with m.Elif(healthy & intact & (header == expected)):
                 m.d.sync += [
                     self.refused.eq(0),

@@ -4,8 +4,11 @@ import json
 from binascii import crc_hqx
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Self
 
+from viterbium.boards.errors import LinkError
 from viterbium.sim_model import Description
+from viterbium.sim_model.errors import require_range
 
 VERSION = 1
 DEFAULT_BAUD = 1_000_000
@@ -13,6 +16,8 @@ DEFAULT_BAUD = 1_000_000
 FLAG, ESCAPE, ESCAPE_MASK = 0x7E, 0x7D, 0x20
 #: The header of a greeting and of its answer. Any lower header is a sequence number.
 HELLO = 0x80
+#: The greeting that gives the decoder to the error-rate tester.
+HELLO_TESTER = 0x81
 SEQUENCE_NUMBERS = 0x80
 CRC_BYTES = 2
 #: Output bytes in one packet from the board, at most.
@@ -29,10 +34,45 @@ class Fault(IntEnum):
     OVERRUN = 4
 
 
-def identity(description: Description, buffer_bytes: int) -> bytes:
-    """What a bitstream says that it is."""
-    fields = {"protocol": VERSION, "buffer": buffer_bytes, "description": description.to_dict()}
-    return json.dumps(fields, separators=(",", ":")).encode()
+@dataclass(frozen=True)
+class Identity:
+    """What a bitstream says that it is.
+
+    Attributes
+    ----------
+    buffer
+        Bytes in the board's input buffer.
+    latency
+        The decoder's latency, in the UART's bit times.
+    tester
+        Whether it has the error-rate tester.
+    """
+
+    description: Description
+    buffer: int
+    latency: int
+    tester: bool
+
+    def encode(self) -> bytes:
+        """The body of the answer to a greeting."""
+        fields = {"protocol": VERSION, **vars(self), "description": self.description.to_dict()}
+        return json.dumps(fields, separators=(",", ":")).encode()
+
+    @classmethod
+    def decode(cls, body: bytes) -> Self:
+        """Read what :meth:`encode` wrote."""
+        try:
+            fields = json.loads(body)
+            if fields["protocol"] > VERSION:
+                raise LinkError(
+                    "the bitstream is from a newer Viterbium; upgrade, or build it again"
+                )
+            require_range("the board's buffer", fields["buffer"], 64, 1 << 16)
+            require_range("the board's latency", fields["latency"], 0, 1 << 40)
+            description = Description.from_dict(fields["description"])
+            return cls(description, fields["buffer"], fields["latency"], fields["tester"] is True)
+        except (KeyError, RecursionError, TypeError, ValueError) as error:
+            raise LinkError(f"cannot use the board's identity ({error}); build it again") from None
 
 
 @dataclass(frozen=True)

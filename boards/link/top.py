@@ -1,25 +1,59 @@
 """A decoder behind a UART: everything in a bitstream but its clock and its pads."""
 
-from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.boards.beats import status_bytes, step_bytes
 from viterbium.boards.link.inbox import Inbox
 from viterbium.boards.link.outbox import Outbox
-from viterbium.boards.link.protocol import Fault, identity
+from viterbium.boards.link.protocol import Fault, Identity
+from viterbium.boards.link.tester_port import TesterPort
 from viterbium.boards.link.uart import UartReceiver, UartTransmitter
 from viterbium.hdl import Decoder
 from viterbium.hdl.parts.stages import buffered, delayed, fires, link
 from viterbium.sim_model import Description
 
+#: Enough to keep a 1 Mbaud line busy while a USB bridge holds an answer back for 16 ms.
 BUFFER_BYTES = 2048
+#: The UART's bit times between two signs of life from a running tester.
+_BEAT_BITS = 4096
+
+
+def _divert(
+    m: Module, source: stream.Interface, sink: stream.Interface, diverts: Value
+) -> stream.Interface:
+    """Give ``source`` to ``sink`` while ``diverts``, and otherwise to the stream returned."""
+    rest = stream.Signature(source.payload.shape()).create()
+    for way, is_open in ((sink, diverts), (rest, ~diverts)):
+        m.d.comb += [way.valid.eq(source.valid & is_open), way.payload.eq(source.payload)]
+    m.d.comb += source.ready.eq(Mux(diverts, sink.ready, rest.ready))
+    return rest
+
+
+def _merge(
+    m: Module, source: stream.Interface, sink: stream.Interface, chosen: Value
+) -> stream.Interface:
+    """Feed ``sink`` from ``source`` while ``chosen``, and otherwise from the stream returned.
+
+    The one that is not chosen must be idle.
+    """
+    other, merged = (stream.Signature(sink.payload.shape()).create() for _ in range(2))
+    link(m, buffered(m, merged), sink)
+    m.d.comb += [
+        merged.valid.eq(source.valid | other.valid),
+        merged.payload.eq(Mux(chosen, source.payload, other.payload)),
+        source.ready.eq(merged.ready),
+        other.ready.eq(merged.ready),
+    ]
+    return other
 
 
 class BoardTop(wiring.Component):
     """Decode what the host sends. Each greeting resets the decoder. ::
 
-        rx ─► UART ─► inbox ─► steps ─► decoder ─► bytes ─► outbox ─► UART ─► tx
+        rx ─► UART ─► inbox ─┬► steps ──┬► decoder ─┬► bytes ─────┬► outbox ─► UART ─► tx
+                             └► tester ─┘           └► counters ──┘
 
     Members
     -------
@@ -30,23 +64,26 @@ class BoardTop(wiring.Component):
     """
 
     def __init__(
-        self, description: Description, *, clocks_per_bit: int, buffer_bytes: int = BUFFER_BYTES
+        self,
+        description: Description,
+        *,
+        clocks_per_bit: int,
+        tester: bool = False,
     ) -> None:
         self._description, self._clocks = description, clocks_per_bit
-        self._buffer_bytes = buffer_bytes
         self._decoder = Decoder(description)
+        latency = -(-self._decoder.latency // clocks_per_bit)
+        self._identity = Identity(description, BUFFER_BYTES, latency, tester)
         super().__init__(
             {"rx": In(1, init=1), "tx": Out(1, init=1), "busy": Out(1), "error": Out(1)}
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m, identity = Module(), self._identity
         m.submodules.receiver = receiver = UartReceiver(self._clocks)
         m.submodules.transmitter = transmitter = UartTransmitter(self._clocks)
-        m.submodules.inbox = inbox = Inbox(self._buffer_bytes)
-        m.submodules.outbox = outbox = Outbox(
-            identity(self._description, self._buffer_bytes), taken_width=len(inbox.taken)
-        )
+        m.submodules.inbox = inbox = Inbox(identity.buffer, tester=identity.tester)
+        m.submodules.outbox = outbox = Outbox(identity.encode(), taken_width=len(inbox.taken))
         wiring.connect(m, outbox.o, transmitter.i)
         m.d.comb += [
             receiver.pin.eq(self.rx),
@@ -54,7 +91,6 @@ class BoardTop(wiring.Component):
             inbox.byte.eq(receiver.byte),
             inbox.valid.eq(receiver.valid),
             outbox.greeted.eq(inbox.greeted),
-            outbox.report.eq(inbox.refused),
             outbox.taken.eq(inbox.taken),
             outbox.fault.eq(inbox.fault),
         ]
@@ -62,8 +98,19 @@ class BoardTop(wiring.Component):
 
         work = Module()
         work.submodules.decoder = decoder = self._decoder
-        self._gather(work, inbox.o, decoder.i)
-        self._scatter(work, decoder.o, outbox.i)
+        received, steps, bits, sent, beat = inbox.o, decoder.i, decoder.o, outbox.i, Const(0)
+        if identity.tester:
+            work.submodules.tester = tester = TesterPort(
+                self._description, beat_clocks=_BEAT_BITS * self._clocks
+            )
+            testing, beat = delayed(m, inbox.testing), tester.beat
+            received = _divert(work, received, tester.i, testing)
+            bits = _divert(work, buffered(work, bits), tester.bits, testing)
+            steps = _merge(work, tester.steps, steps, testing)
+            sent = _merge(work, tester.o, sent, testing)
+        self._gather(work, received, steps)
+        self._scatter(work, bits, sent)
+        m.d.comb += outbox.report.eq(inbox.refused | beat)
         with work.If(fires(decoder.i) | fires(decoder.o)):
             work.d.sync += self.busy.eq(~(fires(decoder.o) & decoder.o.payload.last))
         m.submodules.work = ResetInserter(delayed(m, inbox.greeted))(work)

@@ -13,29 +13,26 @@ from viterbium.boards.link.uart import FEWEST_CLOCKS_A_BIT
 from viterbium.boards.simulation.compiler import load_simulation
 from viterbium.sim_model import Description
 
-_CLOCK_HZ = DEFAULT_BAUD * FEWEST_CLOCKS_A_BIT
-_CLOCKS_A_CALL = 8192
+_CLOCKS_A_CALL = 2048
 
 
-@lru_cache(maxsize=8)
-def _board(description: Description) -> ctypes.CDLL:
-    return load_simulation(BoardTop(description, clocks_per_bit=FEWEST_CLOCKS_A_BIT), "serial.cc")
+class CompiledPort(serial.SerialBase):
+    """A pyserial port wired to the UART pins of a compiled design.
 
-
-class SimulatedPort(serial.SerialBase):
-    """A pyserial port wired to the UART pins of a whole board top in compiled simulation.
-
-    The board runs only while ``read`` waits, and ``timeout`` counts simulated time.
+    The design runs only while ``read`` waits, and ``timeout`` counts simulated time.
     """
 
-    def __init__(self, description: Description, *, baud: int = DEFAULT_BAUD) -> None:
-        self._library = library = _board(description)
+    #: There is no USB bridge to wait for.
+    wait_scale = 0.03
+
+    def __init__(self, library: ctypes.CDLL, name: str, *, clock_hz: float, baud: int) -> None:
+        self._library, self._clock_hz = library, clock_hz
         library.create.restype = ctypes.c_void_p
         library.run.restype = library.clocks.restype = ctypes.c_uint64
         self._handle = ctypes.c_void_p(library.create())
         weakref.finalize(self, library.destroy, self._handle)
         self._received = bytearray()
-        super().__init__("sim", baud, timeout=1)
+        super().__init__(name, baud, timeout=1)
 
     def open(self) -> None:
         self.is_open = True
@@ -49,7 +46,7 @@ class SimulatedPort(serial.SerialBase):
     @property
     def seconds(self) -> float:
         """Simulated time so far."""
-        return self._library.clocks(self._handle) / _CLOCK_HZ
+        return self._library.clocks(self._handle) / self._clock_hz
 
     @property
     def in_waiting(self) -> int:
@@ -58,10 +55,6 @@ class SimulatedPort(serial.SerialBase):
     def reset_input_buffer(self) -> None:
         self._received.clear()
 
-    def reset_board(self) -> None:
-        """Reset the board, as a dip in its power would."""
-        self._library.reset(self._handle)
-
     def write(self, data: Any) -> int:
         self._library.send_bytes(self._handle, bytes(data), ctypes.c_uint64(len(data)))
         return len(data)
@@ -69,7 +62,7 @@ class SimulatedPort(serial.SerialBase):
     def read(self, size: int = 1) -> bytes:
         deadline = self.seconds + (1 if self.timeout is None else self.timeout)
         buffer = ctypes.create_string_buffer(_CLOCKS_A_CALL)
-        bit_clocks = ctypes.c_uint64(max(2, round(_CLOCK_HZ / self.baudrate)))
+        bit_clocks = ctypes.c_double(max(2, self._clock_hz / self.baudrate))
         while len(self._received) < size and self.seconds < deadline:
             count = self._library.run(
                 self._handle, ctypes.c_uint64(_CLOCKS_A_CALL), bit_clocks, buffer
@@ -78,3 +71,27 @@ class SimulatedPort(serial.SerialBase):
         data = bytes(self._received[:size])
         del self._received[:size]
         return data
+
+
+@lru_cache(maxsize=8)
+def _board(description: Description, tester: bool) -> ctypes.CDLL:
+    top = BoardTop(description, clocks_per_bit=FEWEST_CLOCKS_A_BIT, tester=tester)
+    return load_simulation(top, "serial.cc")
+
+
+class SimulatedPort(CompiledPort):
+    """A pyserial port with a whole board top in compiled simulation on its other end.
+
+    The board is built for the default baud rate, with the error-rate tester if ``tester``. It
+    runs only while ``read`` waits, and ``timeout`` counts simulated time.
+    """
+
+    def __init__(
+        self, description: Description, *, baud: int = DEFAULT_BAUD, tester: bool = False
+    ) -> None:
+        clock_hz = DEFAULT_BAUD * FEWEST_CLOCKS_A_BIT
+        super().__init__(_board(description, tester), "sim", clock_hz=clock_hz, baud=baud)
+
+    def reset_board(self) -> None:
+        """Reset the board, as a dip in its power would."""
+        self._library.reset(self._handle)

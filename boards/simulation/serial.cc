@@ -5,8 +5,9 @@
 
 struct Simulation : Clocked {
     std::deque<uint8_t> to_board;
-    uint32_t sending = 0, send_timer = 0;     // the bits still to go, low first
-    uint32_t receiving = 0, receive_timer = 0;  // the bits so far, newest on top
+    uint32_t sending = 0;    // the bits still to go, low first
+    uint32_t receiving = 0;  // the bits so far, newest on top
+    double send_timer = 0, receive_timer = 0;  // a bit need not be a whole number of clocks
     int bits_left = 0;
     uint64_t clocks = 0;
 
@@ -28,25 +29,25 @@ EXPORT void reset(Simulation *simulation) {
 }
 
 // Runs for `clocks`, with a bit every `bit_clocks`, and returns the number of bytes received.
-EXPORT uint64_t run(Simulation *s, uint64_t clocks, uint64_t bit_clocks, uint8_t *received) {
+EXPORT uint64_t run(Simulation *s, uint64_t clocks, double bit_clocks, uint8_t *received) {
     uint64_t count = 0;
     for (s->clocks += clocks; clocks; clocks--) {
-        if (!s->send_timer) {
+        if (s->send_timer <= 0) {
             if (!s->sending && !s->to_board.empty())
                 s->sending = 0x200 | s->to_board.front() << 1, s->to_board.pop_front();
             if (s->sending) {
                 s->top.p_rx.set<bool>(s->sending & 1);
-                s->sending >>= 1, s->send_timer = bit_clocks;
+                s->sending >>= 1, s->send_timer += bit_clocks;
             }
         }
-        if (s->send_timer) s->send_timer--;
+        if (s->send_timer > 0) s->send_timer--;
 
         bool line = true;
         s->tick([&] { line = bool(now(s->top.p_tx)); });
         if (!s->bits_left) {
             if (!line) s->bits_left = 10, s->receiving = 0, s->receive_timer = bit_clocks / 2;
-        } else if (!--s->receive_timer) {
-            s->receiving = s->receiving >> 1 | line << 9, s->receive_timer = bit_clocks;
+        } else if (--s->receive_timer <= 0) {
+            s->receiving = s->receiving >> 1 | line << 9, s->receive_timer += bit_clocks;
             if (!--s->bits_left) received[count++] = s->receiving >> 1;
         }
     }

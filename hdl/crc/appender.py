@@ -4,9 +4,14 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.crc.unit import CrcUnit, word_layout
+from viterbium.hdl.crc.unit import CrcUnit, unit_latency, word_layout
 from viterbium.hdl.parts.stages import buffered, fires, link
 from viterbium.sim_model import Crc
+
+
+def appender_latency(word_bits: int) -> int:
+    """Clocks through a :class:`CrcAppender`."""
+    return unit_latency(word_bits) + 2
 
 
 class CrcAppender(wiring.Component):
@@ -24,7 +29,7 @@ class CrcAppender(wiring.Component):
         self.crc, self.word_bits = crc, word_bits
         words = stream.Signature(word_layout(word_bits))
         self._unit = CrcUnit(crc, word_bits=word_bits)
-        self.latency = self._unit.latency + 2
+        self.latency = appender_latency(word_bits)
         super().__init__({"i": In(words), "o": Out(words)})
 
     def elaborate(self, platform: object) -> Module:

@@ -20,6 +20,11 @@ def word_layout(word_bits: int, **more: int) -> data.StructLayout:
     return data.StructLayout({"data": word_bits, "unused": ceil_log2(word_bits), "last": 1, **more})
 
 
+def unit_latency(word_bits: int) -> int:
+    """Clocks through a :class:`CrcUnit`."""
+    return 3 + ceil_log2(word_bits)
+
+
 class CrcUnit(wiring.Component):
     """Pass words on, and give each frame's CRC and its verdict with the last one.
 
@@ -54,7 +59,7 @@ class CrcUnit(wiring.Component):
         self.crc, self.word_bits = crc, word_bits
         words = word_layout(word_bits, user=user_bits)
         results = word_layout(word_bits, user=user_bits, crc=crc.width, ok=1)
-        self.latency = 3 + ceil_log2(word_bits)
+        self.latency = unit_latency(word_bits)
         super().__init__({"i": In(stream.Signature(words)), "o": Out(stream.Signature(results))})
 
     def elaborate(self, platform: object) -> Module:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, ShapeLike, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -15,6 +15,14 @@ def delayed(m: Module, value: Any, clocks: int = 1, *, reset: bool = False) -> A
         m.d.sync += register.eq(value)
         value = register
     return value
+
+
+def every(m: Module, period: int, counts: Value) -> Value:
+    """High while the next clock with ``counts`` is a ``period``-th one."""
+    left = Signal(range(period), init=period - 1)
+    with m.If(counts):
+        m.d.sync += left.eq(Mux(left == 0, period - 1, left - 1))
+    return left == 0
 
 
 def fires(port: stream.Interface) -> Value:

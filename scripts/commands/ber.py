@@ -15,15 +15,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from viterbium.boards.files import check_folder, replacing
+from viterbium.boards.link.engine import BoardEngine, has_tester
 from viterbium.boards.simulation.compiler import cache_folder
-from viterbium.scripts.console import progress, say
+from viterbium.scripts.console import progress, say, warn
 from viterbium.scripts.describe import Choices, description_options
 from viterbium.scripts.engines import EngineChoice, board_description, engine_options
 from viterbium.scripts.lab.blocks import find_stand_in
 from viterbium.scripts.lab.options import channel_options, make_trials, parse_ebn0, parse_varied
-from viterbium.sim_model import Engine, InputError
+from viterbium.sim_model import InputError
 from viterbium.sim_model.description import ALGORITHMS
-from viterbium.sim_model.lab.trial import UNCODED, UNQUANTISED, Trial
+from viterbium.sim_model.lab.trial import TESTER, UNCODED, UNQUANTISED, Trial
 
 if TYPE_CHECKING:
     from viterbium.scripts.lab.points import Point
@@ -103,16 +104,23 @@ def command(
     with ExitStack() as stack:
         board = stack.enter_context(where.connect()) if where.knows_its_description else None
         describe = partial(board_description, built=board.description) if board else None
+        simulated = where.engine == "board" and not board
         trials = make_trials(
             given,
             varied,
             parse_ebn0(ebn0),
             engine=where.engine,
             label=label,
+            has_tester=partial(has_tester, board) if board else lambda _: simulated,
             describe=describe or Choices.description,
         )
         if (target_fer or max_frames) and not all(trial.description.frame for trial in trials):
             raise InputError("--target-fer and --max-frames count frames; give --frame")
+        if "noise" not in given and any(t.engine == "board" and t.noise != TESTER for t in trials):
+            warn(
+                "the serial link carries every symbol, which is slow; the chip's tester needs "
+                "`build --tester`, the build's puncturing, and BPSK or QPSK on awgn or bsc"
+            )
         file = output or _checkpoint(trials)
         trials = _prepare(trials, where, on_cluster=bool(scheduler))
         _resume(file, trials, restart)
@@ -175,7 +183,7 @@ def _resume(file: Path, trials: Sequence[Trial], restart: bool) -> None:
 
 
 def _measure(
-    trials: Sequence[Trial], where: EngineChoice, board: Engine | None, run: dict[str, Any]
+    trials: Sequence[Trial], where: EngineChoice, board: BoardEngine | None, run: dict[str, Any]
 ) -> "list[Point]":
     from viterbium.scripts.lab.sweep import sweep
 
@@ -190,8 +198,10 @@ def _measure(
         for on_board, members in groups:
             group = list(members)
             with ExitStack() as stack:
-                engine = (board or stack.enter_context(where.open(on_board))) if on_board else None
-                points += sweep(group, engine=engine, on_progress=advance, **run)
+                used = board if on_board else None
+                if on_board and not board:
+                    used = stack.enter_context(where.simulate_board(on_board, tester=True))
+                points += sweep(group, board=used, on_progress=advance, **run)
     return points
 
 

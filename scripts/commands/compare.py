@@ -39,8 +39,10 @@ _STEPS_A_BATCH = 1 << 16
 @description_options()
 @reading_options()
 @stream_options()
-@engine_options(waveform=True)
-@click.option("--frames", type=click.IntRange(1), default=20, help="Random frames to send. [20]")
+@engine_options(waveform=True, bitstream=True)
+@click.option(
+    "--frames", type=click.IntRange(1), help="Random frames to send. [20; 1 for --bitstream]"
+)
 @click.option("--ebn0", type=float, default=2.0, metavar="DB", help="Their Eb/N0. [2]")
 @click.option("--seed", type=click.IntRange(0), default=1, help="For their bits and noise. [1]")
 @click.option("--against", metavar="FILE", help="Check your own hardware's output for IN instead.")
@@ -54,7 +56,7 @@ def command(
     reading: Reading,
     stream: StreamOptions,
     where: EngineChoice,
-    frames: int,
+    frames: int | None,
     ebn0: float,
     seed: int,
     against: str | None,
@@ -65,11 +67,12 @@ def command(
 
     The status is 1 if they differ, and the first difference is named.
     """
-    refuse_same_file(path, against, report, where.vcd)
+    refuse_same_file(path, against, report, where.vcd, where.bitstream)
+    frames = frames or (1 if where.bitstream else 20)
     if against and not path:
         raise InputError("--against needs IN, the symbols that your hardware decoded; name them")
-    if against and (where.port or where.vcd):
-        raise InputError("--against runs no hardware; drop --port and --vcd")
+    if against and (where.port or where.vcd or where.bitstream):
+        raise InputError("--against runs no hardware; drop --port, --bitstream and --vcd")
     if against:
         where = EngineChoice("model")
     elif where.engine == "model":

@@ -5,7 +5,8 @@ from dataclasses import fields
 
 import click
 
-from viterbium.boards.catalogue import BOARDS
+from viterbium.boards.bitstream.catalogue import all_boards
+from viterbium.boards.bitstream.loading import effect_of
 from viterbium.hdl.crc.catalogue import named_crcs
 from viterbium.scripts.describe import flag_of
 from viterbium.sim_model import free_distance
@@ -37,9 +38,8 @@ def _decoders() -> Rows:
 
 def _boards() -> Rows:
     yield "name", "FPGA", "--program"
-    for name, board in BOARDS.items():
-        target = "overwrites the flash" if board.writes_flash else "loads the FPGA"
-        yield name, board.platform_class().device, f"{', '.join(board.loader)} {target}"
+    for name, board in all_boards().items():
+        yield name, board.platform.device, effect_of(next(iter(board.loaders), None))
 
 
 _TABLES: dict[str, Callable[[], Rows]] = {

@@ -2,8 +2,9 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import fields
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from viterbium.sim_model import Decoded, Engine, InputError, ModelEngine, Viterb
 from viterbium.sim_model.algorithm import Status
 from viterbium.sim_model.arrays import Bits
 from viterbium.sim_model.lab import unquantised
-from viterbium.sim_model.lab.counts import Counts
+from viterbium.sim_model.lab.counts import Counts, Tally
 from viterbium.sim_model.lab.trial import UNQUANTISED, Block, Trial
 from viterbium.sim_model.status import StatusTally
+
+if TYPE_CHECKING:
+    from viterbium.boards import BoardEngine
 
 _thread = threading.local()
 
@@ -32,9 +36,26 @@ def count_blocks(trial: Trial, indices: range, engine: Engine | None = None) -> 
     for number, block in enumerate(blocks):
         own = slice(number * trial.block_frames, (number + 1) * trial.block_frames)
         wrong = (bits[own] != block.bits)[:, trial.counted]
-        fields = {name: values[own] for name, values in status.items() if name != "bad_length"}
-        counts.append(Counts.of_block(wrong, fields, gap=gap))
+        kept = {name: values[own] for name, values in status.items() if name != "bad_length"}
+        counts.append(Counts.of_block(wrong, kept, gap=gap))
     return counts
+
+
+def count_on_chip(trial: Trial, indices: range, board: "BoardEngine") -> Counts:
+    """The counts of all these blocks together, from the board's tester."""
+    from viterbium.boards.link.engine import run_tester
+
+    run = trial.tester_run(indices)
+    totals = run_tester(board, run)
+    errors = {f.name: totals.pop(f.name) for f in fields(Counts) if f.name in totals}
+    work = totals | _extensions(trial, totals, run.frames)
+    return Counts(
+        blocks=len(indices),
+        bits=run.frames * run.counted_bits,
+        frames=run.frames,
+        work={name: Tally(total) for name, total in work.items()},
+        **errors,
+    )
 
 
 def _engine_for(trial: Trial) -> Engine:
@@ -57,7 +78,7 @@ def _decode_by_engine(trial: Trial, blocks: list[Block], engine: Engine) -> tupl
         decoded = engine.decode(np.concatenate(symbols))
     else:
         decoded = Decoded.join([_decode_timed(engine, frames) for frames in symbols])
-    status = _extensions(trial, decoded.status, len(decoded.ends)) | decoded.status
+    status = _extensions(trial, decoded.status, np.ones_like(decoded.ends)) | decoded.status
     return decoded.bits.reshape(-1, trial.frame_bits), status
 
 
@@ -70,15 +91,18 @@ def _decode_timed(engine: Engine, frames: np.ndarray) -> Decoded:
     return Decoded(decoded.bits, decoded.ends, decoded.status | {"clocks": clocks})
 
 
-def _extensions(trial: Trial, status: Status, frames: int) -> Status:
-    """Branch extensions, two for each path at each step, where a decoder does not count them."""
+def _extensions(trial: Trial, status: dict[str, Any], frames: Any) -> dict[str, Any]:
+    """Branch extensions, two for each path at each step, where a decoder does not count them.
+
+    It takes arrays with a value for each frame, in which ``frames`` is all ones, or their sums.
+    """
     decoder, states = trial.description.decoder, trial.description.code.states
     if "survivors" in status:
         return {"extensions": 2 * status["survivors"]}
     if "summed_m" in status:
         return {"extensions": 2 * trial.steps * status["summed_m"]}
     if isinstance(decoder, Viterbi) and trial.stand_in in (None, UNQUANTISED):
-        return {"extensions": np.full(frames, 2 * states * (trial.steps + sum(decoder.wrap or ())))}
+        return {"extensions": frames * 2 * states * (trial.steps + sum(decoder.wrap or ()))}
     return {}
 
 
@@ -125,4 +149,4 @@ def _decode_by_stand_in(trial: Trial, blocks: list[Block]) -> tuple[Bits, Status
         raise InputError(f"decoder {trial.stand_in} must return one status value for each frame")
     tally = StatusTally(trial.description, frames)
     tally.add(symbols, bits := bits.astype(np.uint8))
-    return bits, tally.finish() | _extensions(trial, status, frames) | status
+    return bits, tally.finish() | _extensions(trial, status, np.ones(frames, np.int64)) | status

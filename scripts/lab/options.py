@@ -14,14 +14,14 @@ from viterbium.scripts.describe import DEFAULT_CODE, Choices, Decorator, flag_of
 from viterbium.sim_model import Description, InputError
 from viterbium.sim_model.description import ALGORITHMS
 from viterbium.sim_model.lab.channels import DEFAULT_IMPULSES, KINDS, Channel
-from viterbium.sim_model.lab.trial import CHARGES, UNCODED, UNQUANTISED, Trial
+from viterbium.sim_model.lab.trial import CHARGES, NOISES, TESTER, UNCODED, UNQUANTISED, Trial
 from viterbium.sim_model.modulation import MODULATIONS
 
 Settings = dict[str, Any]
 
 _MOST_POINTS = 10_000
 _CHANNEL = ("channel", "modulation", "doppler", "impulses", "interleave", "exact_demap")
-_TRIAL = ("step", "step_sigmas", "charge", "seed")
+_TRIAL = ("step", "step_sigmas", "noise", "charge", "seed")
 
 
 def _impulses(text: str) -> tuple[float, float, int]:
@@ -53,6 +53,11 @@ def channel_options() -> Decorator:
             ["--charge"],
             type=click.Choice(list(CHARGES)),
             help="Whose energy Eb/N0 adds to the payload's: the tail's, the CRC's. [all]",
+        ),
+        click.Option(
+            ["--noise"],
+            type=click.Choice(NOISES),
+            help="numpy's, or the chip tester's on any engine. [tester on a board that has it]",
         ),
         click.Option(["--seed"], type=int, help="[1]"),
     ]
@@ -117,6 +122,7 @@ def make_trials(
     *,
     engine: str,
     label: str | None = None,
+    has_tester: Callable[[Description], bool] = lambda description: False,
     describe: Callable[[Choices], Description] = Choices.description,
 ) -> list[Trial]:
     """A curve for each combination of the varied values. Each takes the options that it can use."""
@@ -132,6 +138,13 @@ def make_trials(
     for settings in usable:
         name = _label(settings, varied, label)
         trial = _trial(dict(settings), describe, engine=engine, label=name)
+        on_chip = trial.suits_tester and has_tester(trial.description)
+        if on_chip and "noise" not in settings:
+            trial = replace(trial, noise=TESTER)
+        elif trial.engine == "board" and trial.noise == TESTER and not on_chip:
+            raise InputError(
+                "the bitstream has no tester for this code and puncturing; build it with --tester"
+            )
         trials += [replace(trial, ebn0_db=ebn0) for ebn0 in ebn0s]
     return list(dict.fromkeys(trials))
 

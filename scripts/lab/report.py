@@ -128,7 +128,8 @@ def to_csv(points: Sequence[Point]) -> str:
                 row |= _rate_cells("fer", point.fer) | {"undetected": point.undetected}
             for field, tally in sorted(counts.work.items()):
                 row[work_title(field).replace("/", "_per_")] = mean_work(point, field)
-                for share in (50, 99, 100) if field not in _NOT_WORK else ():
+                spread = field not in _NOT_WORK and tally.histogram.total() == counts.frames
+                for share in (50, 99, 100) if spread else ():
                     row[f"{field}_per_frame_p{share}"] = tally.quantile(share / 100)
             for key, value in settings(point.trial).items():
                 row[key] = _cell(value)

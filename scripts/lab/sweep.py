@@ -12,13 +12,17 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from viterbium.scripts.lab.points import Point, curves
 from viterbium.scripts.lab.results import load_points, save_points
 from viterbium.scripts.lab.workers import Done, Job, ThisProcess, Workers, cluster
-from viterbium.sim_model import Engine
 from viterbium.sim_model.lab.counts import Counts
-from viterbium.sim_model.lab.trial import BLOCK_BITS, Trial
+from viterbium.sim_model.lab.trial import BLOCK_BITS, TESTER, Trial
+from viterbium.sim_model.tester.run import LONGEST_RUN
+
+if TYPE_CHECKING:
+    from viterbium.boards import BoardEngine
 
 _SAVE_SECONDS = 1.0
 _JOB_SECONDS = 1.5
@@ -35,9 +39,13 @@ class Stop:
     bits: float | None = 1e7
     frames: float | None = None
 
+    def share_of_events(self, events: int, frames: int) -> float:
+        """As :meth:`share`, without regard to the budget."""
+        return min(events / (self.events or math.inf), frames / _FEWEST_FRAMES)
+
     def share(self, counts: Counts) -> float:
         """How far ``counts`` have come, where 1 or more is done."""
-        by_events = min(counts.events / (self.events or math.inf), counts.frames / _FEWEST_FRAMES)
+        by_events = self.share_of_events(counts.events, counts.frames)
         budgets = counts.bits / (self.bits or math.inf), counts.frames / (self.frames or math.inf)
         return max(by_events, *budgets)
 
@@ -54,12 +62,15 @@ class _Pace:
         self.blocks = 2
 
     def learn(self, done: Done) -> None:
-        size = len(done.counts)
+        size, trial = len(done.job.indices), done.job.trial
         fitting = min(size * _JOB_SECONDS / max(done.seconds, 1e-6), 16 * size)
         # A model takes much the same time for few frames as for many, so jobs lean to large.
         if done.seconds < 2 * _JOB_SECONDS:
             fitting = max(fitting, 1.5 * size + 1, self.blocks)
-        self.blocks = max(1, min(int(fitting), _JOB_BITS // done.job.trial.block_bits))
+        most = _JOB_BITS // trial.block_bits
+        if trial.engine == "board" and trial.noise == TESTER:  # it needs no memory
+            most = LONGEST_RUN // (trial.block_frames * trial.steps)
+        self.blocks = max(1, min(int(fitting), most))
 
 
 class _Progress:
@@ -69,6 +80,7 @@ class _Progress:
         self.point, self._stop, self._pace = point, stop, pace
         self._issued = point.counts.blocks
         self._early: dict[int, Counts] = {}
+        self._largest_job = math.inf
 
     @property
     def share(self) -> float:
@@ -81,18 +93,25 @@ class _Progress:
         if stop.events:
             by_events = counts.blocks * (stop.events + 1) / (counts.events + 1)
             wanted = min(wanted, max(by_events, _FEWEST_FRAMES / trial.block_frames) + 1)
-        end = int(min(wanted, self._issued + self._pace.blocks))
+        end = int(min(wanted, self._issued + min(self._pace.blocks, self._largest_job)))
         if end <= self._issued:
             return None
         job, self._issued = Job(trial, range(self._issued, end)), end
         return job
 
     def take(self, done: Done) -> None:
-        self._early.update(zip(done.job.indices, done.counts, strict=True))
-        counts = self.point.counts
+        self._pace.learn(done)
+        counts, first = self.point.counts, done.counts[0]
+        reached = self._stop.share_of_events(
+            counts.events + first.events, counts.frames + first.frames
+        )
+        if first.blocks > 1 and reached >= 1:
+            # A chip counts many blocks as one, so the block that ends the point is found by halves.
+            self._issued, self._largest_job = counts.blocks, first.blocks // 2
+            return
+        self._early.update(zip(done.job.indices, done.counts, strict=False))
         while self.share < 1 and counts.blocks in self._early:
             counts.add(self._early.pop(counts.blocks))
-        self._pace.learn(done)
 
 
 def sweep(
@@ -102,7 +121,7 @@ def sweep(
     file: Path | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
-    engine: Engine | None = None,
+    board: "BoardEngine | None" = None,
     on_progress: Callable[[float], None] = lambda points: None,
 ) -> list[Point]:
     """Return a point for each trial, in their order.
@@ -116,7 +135,7 @@ def sweep(
         Local processes; None for one on each core.
     scheduler
         A Dask scheduler's address, whose workers are used instead.
-    engine
+    board
         An open board, which this process drives alone.
     on_progress
         Told how many points are done, with fractions.
@@ -134,7 +153,7 @@ def sweep(
             save_points(file, known.values())
 
     if any(run.share < 1 for run in runs.values()):
-        with _open_workers(workers, scheduler, engine) as pool:
+        with _open_workers(workers, scheduler, board) as pool:
             _run(runs, pool, save, on_progress)
     save()
     curves(known.values())
@@ -142,13 +161,13 @@ def sweep(
 
 
 def _open_workers(
-    workers: int | None, scheduler: str | None, engine: Engine | None
+    workers: int | None, scheduler: str | None, board: "BoardEngine | None"
 ) -> AbstractContextManager[Workers]:
     if workers is None:
         affinity = getattr(os, "sched_getaffinity", None)
         workers = len(affinity(0)) if affinity else os.cpu_count() or 1
-    if engine or (workers == 1 and not scheduler):
-        return nullcontext(ThisProcess(engine))
+    if board or (workers == 1 and not scheduler):
+        return nullcontext(ThisProcess(board))
     return cluster(workers, scheduler)
 
 

@@ -7,12 +7,15 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from viterbium.scripts.lab.blocks import count_blocks
-from viterbium.sim_model import Engine, InputError, ViterbiumError
+from viterbium.scripts.lab.blocks import count_blocks, count_on_chip
+from viterbium.sim_model import InputError, ViterbiumError
 from viterbium.sim_model.lab.counts import Counts
-from viterbium.sim_model.lab.trial import Trial
+from viterbium.sim_model.lab.trial import TESTER, Trial
+
+if TYPE_CHECKING:
+    from viterbium.boards import BoardEngine
 
 log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
@@ -26,17 +29,21 @@ class Job(NamedTuple):
 
 
 class Done(NamedTuple):
-    """A job with each block's counts, and the time that it took."""
+    """A job with each block's counts, or a chip's for them all, and the time that it took."""
 
     job: Job
     counts: list[Counts]
     seconds: float
 
 
-def work(job: Job, engine: Engine | None = None) -> Done:
+def work(job: Job, board: "BoardEngine | None" = None) -> Done:
     """Do a job."""
     start = time.monotonic()
-    return Done(job, count_blocks(job.trial, job.indices, engine), time.monotonic() - start)
+    if board and job.trial.noise == TESTER:
+        counts = [count_on_chip(job.trial, job.indices, board)]
+    else:
+        counts = count_blocks(job.trial, job.indices, board)
+    return Done(job, counts, time.monotonic() - start)
 
 
 class Workers(Protocol):
@@ -53,10 +60,10 @@ class Workers(Protocol):
 
 
 class ThisProcess:
-    """One job at a time, on ``engine`` if there is one."""
+    """One job at a time, on ``board`` if there is one."""
 
-    def __init__(self, engine: Engine | None = None) -> None:
-        self._engine = engine
+    def __init__(self, board: "BoardEngine | None" = None) -> None:
+        self._board = board
         self._jobs: list[Job] = []
 
     def has_room(self) -> bool:
@@ -66,7 +73,7 @@ class ThisProcess:
         self._jobs.append(job)
 
     def collect(self) -> list[Done]:
-        return [work(self._jobs.pop(), self._engine)]
+        return [work(self._jobs.pop(), self._board)]
 
 
 @contextmanager

@@ -23,7 +23,8 @@ class Tally:
     total
         Its exact sum.
     histogram
-        Frames by value. From 2,048 up, values are rounded down to their top 6 bits.
+        Frames by value. From 2,048 up, values are rounded down to their top 6 bits. It lacks the
+        frames that a chip counted.
     """
 
     total: int = 0
@@ -121,8 +122,8 @@ class Counts:
             require_range(name, stored[name], int(name in ("blocks", "bits", "frames")), most)
         for name, tally in stored["work"].items():
             histogram = Counter({int(value): int(frames) for value, frames in tally["histogram"]})
-            if histogram.total() != counts.frames:
-                raise ValueError(f"the histogram of {name} does not hold every frame")
+            if histogram.total() > counts.frames:
+                raise ValueError(f"the histogram of {name} holds too many frames")
             counts.work[name] = Tally(int(tally["total"]), histogram)
         return counts
 

@@ -15,6 +15,9 @@ from viterbium.sim_model.encoder import encode
 from viterbium.sim_model.errors import InputError, require_range
 from viterbium.sim_model.lab.channels import Channel
 from viterbium.sim_model.quantiser import quantise, step_for
+from viterbium.sim_model.tester.generators import prbs_state
+from viterbium.sim_model.tester.noise import alias_table, level_weights
+from viterbium.sim_model.tester.run import Run, send
 
 #: What Eb/N0 charges to the payload, besides the payload's own symbols.
 CHARGES = {
@@ -24,6 +27,7 @@ CHARGES = {
     "none": "neither tail nor CRC",
 }
 UNCODED, UNQUANTISED = "uncoded", "unquantised"
+FLOAT, TESTER = NOISES = "float", "tester"
 #: Noise is drawn, and a point may stop, in blocks of about this many bits.
 BLOCK_BITS = 1 << 14
 _STREAM_STEPS, _UNCODED_FRAME = 4096, 256
@@ -56,6 +60,8 @@ class Trial:
         ``module:function``.
     step, step_sigmas
         The width of a level, in the units of :meth:`Channel.receive` or in noise sigmas.
+    noise
+        ``float`` for numpy's noise, or ``tester`` for the frames of the chip's error-rate tester.
     charge
         A key of ``CHARGES``.
     label
@@ -70,6 +76,7 @@ class Trial:
     stand_in: str | None = None
     step: float | None = None
     step_sigmas: float | None = None
+    noise: str = FLOAT
     charge: str = "all"
     seed: int = 1
     label: str = field(default="", compare=False)
@@ -91,6 +98,13 @@ class Trial:
             raise InputError("a sweep checks a CRC only on frames; give --frame and a termination")
         if self.stand_in == UNQUANTISED and self.description.decoder.name != "viterbi":
             raise InputError("only the Viterbi decoder has an unquantised form")
+        if self.noise not in NOISES:
+            raise InputError(f"--noise must be {' or '.join(NOISES)}, not {self.noise}")
+        if self.noise == TESTER and not self.suits_tester:
+            raise InputError(
+                "--noise tester is for the built-in decoders, with BPSK or QPSK on --channel awgn "
+                "or bsc, not interleaved; drop it"
+            )
         if self.stand_in:
             object.__setattr__(self, "engine", "model")
 
@@ -98,6 +112,13 @@ class Trial:
     def is_coded(self) -> bool:
         """Whether the description's code is used."""
         return self.stand_in != UNCODED
+
+    @property
+    def suits_tester(self) -> bool:
+        """Whether the error-rate tester can make this channel, and count this decoder."""
+        channel = self.channel
+        plain = channel.kind in ("awgn", "bsc") and channel.constellation.axis_bits == 1
+        return plain and not channel.interleave and not self.stand_in
 
     @property
     def is_stream(self) -> bool:
@@ -157,8 +178,11 @@ class Trial:
     def block(self, index: int) -> Block:
         """Draw the block of this number. It depends on no other block."""
         description = self.description
-        place = (round((self.ebn0_db + 100) * 1e6), index)
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=place))
+        if self.noise == TESTER:
+            bits, levels = send(description, self.tester_run(range(index, index + 1)))
+            centres = description.puncture.remove(levels) + 0.5 - (1 << description.soft_bits - 1)
+            return Block(bits, centres * self.level_width)
+        rng = np.random.default_rng(self._seeds(index))
         payload = rng.integers(0, 2, (self.block_frames, self.payload_bits), np.uint8)
         if not self.is_coded:
             return Block(payload, self.channel.receive(payload, self.sigma, rng))
@@ -166,16 +190,44 @@ class Trial:
         bits = description.add_crc(payload)
         return Block(bits, self.channel.receive(np.ascontiguousarray(coded), self.sigma, rng))
 
+    def _seeds(self, *place: int) -> np.random.SeedSequence:
+        ebn0 = round((self.ebn0_db + 100) * 1e6)
+        return np.random.SeedSequence(self.seed, spawn_key=(ebn0, *place))
+
+    def tester_run(self, indices: range) -> Run:
+        """The tester's run that sends these blocks."""
+        soft_bits, first_frame = self.description.soft_bits, indices.start * self.block_frames
+        if self.channel.kind == "bsc":
+            right, wrong = level_weights(1, sigma=self.sigma, step=1)
+            weights = (right, *[0] * ((1 << soft_bits) - 2), wrong)
+        else:
+            weights = level_weights(soft_bits, sigma=self.sigma, step=self.level_width)
+        first_step, first_bit = self._seeds().generate_state(2, np.uint64).tolist()
+        return Run(
+            alias_table(weights),
+            first_step=(first_step + first_frame * self.steps) % (1 << 64),
+            prbs_state=prbs_state(first_bit + first_frame * self.payload_bits),
+            frames=len(indices) * self.block_frames,
+            payload_bits=self.payload_bits,
+            skipped_bits=self.counted.start,
+            counted_bits=self.counted.stop - self.counted.start,
+        )
+
+    @property
+    def level_width(self) -> float:
+        """The quantiser's step, in the units of the soft values."""
+        soft_bits = self.description.soft_bits
+        if self.channel.kind == "bsc":  # hard decisions take the surest levels
+            return 2.0**-soft_bits
+        if self.step_sigmas:
+            return self.step_sigmas * self.sigma
+        scale = self.description.decoder.step_scale(soft_bits)
+        return self.step or float(step_for(scale * self.channel.amplitude, soft_bits))
+
     def symbols(self, values: Reals) -> Symbols:
         """Quantise and depuncture a block's values to ``(frames, steps, n)``."""
         description = self.description
-        scale = description.decoder.step_scale(description.soft_bits)
-        step = self.step or step_for(scale * self.channel.amplitude, description.soft_bits)
-        if self.step_sigmas:
-            step = self.step_sigmas * self.sigma
-        if self.channel.kind == "bsc":  # hard decisions take the surest levels
-            step = 2.0**-description.soft_bits
-        levels = quantise(values, description.soft_bits, step=step)
+        levels = quantise(values, description.soft_bits, step=self.level_width)
         return description.puncture.restore(levels, self.steps, description.code.n)
 
     def ratios(self, values: Reals) -> Reals:

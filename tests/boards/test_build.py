@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from viterbium.boards import BuildError, build
-from viterbium.boards.clocking import pll_settings
+from viterbium.boards.bitstream.clocking import pll_settings
 from viterbium.sim_model import Code, Description
 
 ROOT = Path(__file__).parent.parent.parent

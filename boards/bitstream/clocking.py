@@ -1,6 +1,7 @@
 """A board's clock from its PLL, and a reset that waits for it."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from itertools import product
 
 from amaranth.hdl import ClockDomain, ClockSignal, Const, Instance, Module, ResetSignal, Signal
@@ -9,6 +10,14 @@ from amaranth.lib.cdc import FFSynchronizer
 
 #: An iCE40's block RAM reads zeros for about 3 µs after configuration; this has a margin.
 _RESET_SECONDS = 20e-6
+
+
+class PllInput(Enum):
+    """How a board's oscillator reaches a PLL."""
+
+    FABRIC = auto()
+    PAD = auto()  # it is on the pad of an iCE40's PLL, which must then take it directly
+    NONE = auto()
 
 
 @dataclass(frozen=True)
@@ -50,20 +59,38 @@ def pll_settings(family: str, reference_mhz: float) -> list[Pll]:
     return [pll for *_, pll in sorted(settings, key=lambda setting: setting[:2])]
 
 
-def add_clock(m: Module, port: io.PortLike, pll: Pll, *, pll_owns_pad: bool) -> None:
-    """Drive the ``sync`` domain from ``port``, the board's oscillator."""
+def add_clock(
+    m: Module, port: io.PortLike, mhz: float, pll: Pll | None, way: PllInput | None
+) -> None:
+    """Drive the ``sync`` domain at ``mhz`` from ``port``, the oscillator, through any ``pll``."""
     m.domains.sync = ClockDomain()
     m.domains.starting = ClockDomain(reset_less=True, local=True)
-    locked, steady = Signal(), Signal()
-    if pll_owns_pad:
-        reference = {"i_PACKAGEPIN": port.io}
+    locked, steady = Signal(init=1), Signal()
+    if pll and way == PllInput.PAD:
+        _add_pll(m, pll, locked, i_PACKAGEPIN=port.io)
     else:
         m.submodules.oscillator = pad = io.Buffer("i", port)
-        reference = {"i_REFERENCECLK" if pll.family == "ice40" else "i_CLKI": pad.i}
+        if pll:
+            _add_pll(
+                m, pll, locked, **{"i_CLKI" if pll.family == "ecp5" else "i_REFERENCECLK": pad.i}
+            )
+        else:
+            m.d.comb += ClockSignal().eq(pad.i)
+
+    m.submodules.lock = FFSynchronizer(locked, steady, o_domain="starting")
+    waited = Signal(int(_RESET_SECONDS * mhz * 1e6).bit_length() + 1)
+    in_reset = Signal(init=1)
+    m.d.starting += [waited.eq(waited + ~waited[-1]), in_reset.eq(~waited[-1])]
+    with m.If(~steady):
+        m.d.starting += waited.eq(0)
+    m.d.comb += [ClockSignal("starting").eq(ClockSignal()), ResetSignal().eq(in_reset)]
+
+
+def _add_pll(m: Module, pll: Pll, locked: Signal, **reference: object) -> None:
     if pll.family == "ice40":
         compared_mhz = pll.reference_mhz / pll.divide
         m.submodules.pll = Instance(
-            "SB_PLL40_PAD" if pll_owns_pad else "SB_PLL40_CORE",
+            "SB_PLL40_PAD" if "i_PACKAGEPIN" in reference else "SB_PLL40_CORE",
             p_FEEDBACK_PATH="SIMPLE",
             p_DIVR=Const(pll.divide - 1, 4),
             p_DIVF=Const(pll.multiply - 1, 7),
@@ -98,11 +125,3 @@ def add_clock(m: Module, port: io.PortLike, pll: Pll, *, pll_owns_pad: bool) -> 
             **{f"i_{pin}": Const(1) for pin in ("PHASEDIR", "PHASESTEP", "PHASELOADREG")},
             **reference,
         )
-
-    m.submodules.lock = FFSynchronizer(locked, steady, o_domain="starting")
-    waited = Signal(int(_RESET_SECONDS * pll.mhz * 1e6).bit_length() + 1)
-    in_reset = Signal(init=1)
-    m.d.starting += [waited.eq(waited + ~waited[-1]), in_reset.eq(~waited[-1])]
-    with m.If(~steady):
-        m.d.starting += waited.eq(0)
-    m.d.comb += [ClockSignal("starting").eq(ClockSignal()), ResetSignal().eq(in_reset)]

@@ -1,0 +1,1 @@
+"""From a decoder to a bitstream in a board."""

@@ -1,0 +1,177 @@
+"""Builds a decoder's bitstream for a board."""
+
+import hashlib
+import logging
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from amaranth.hdl import Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from viterbium.boards.bitstream.catalogue import Board, find_board
+from viterbium.boards.bitstream.clocking import Pll, PllInput, pll_settings
+from viterbium.boards.bitstream.pads import Pinned, pin_out
+from viterbium.boards.errors import BuildError, FitError
+from viterbium.boards.files import check_folder, scratch_folder, write_files
+from viterbium.boards.flow.place import (
+    ECP5,
+    NETLIST,
+    Routed,
+    pack,
+    place_and_route,
+    synthesise_netlist,
+)
+from viterbium.boards.flow.tools import ToolError
+from viterbium.boards.flow.verilog import flatten_rtlil
+from viterbium.boards.link import protocol
+from viterbium.boards.link.top import BoardTop
+from viterbium.boards.link.uart import FEWEST_CLOCKS_A_BIT
+from viterbium.boards.manifest import manifest_text
+from viterbium.sim_model import Description, InputError
+
+log = logging.getLogger(__name__)
+
+_BAUD_TOLERANCE = 0.01
+#: A second try aims this far below the first one's rate, as placement varies.
+_SECOND_TRY = 0.92
+
+
+@dataclass(frozen=True)
+class Bitstream:
+    """A built bitstream: its file, its figures after routing, and the clock that it runs at."""
+
+    path: Path
+    routed: Routed
+    clock_mhz: float
+
+
+class _Echo(wiring.Component):
+    """The least design with a board top's ports."""
+
+    def __init__(self) -> None:
+        super().__init__({"rx": In(1), "tx": Out(1), "busy": Out(1), "error": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.sync += [output.eq(self.rx) for output in (self.tx, self.busy, self.error)]
+        return m
+
+
+def _find_pll_input(board: Board) -> PllInput:
+    """Only nextpnr knows whether an iCE40's package has a PLL, and which pad it takes."""
+    if not (settings := pll_settings(board.family.name, board.oscillator_mhz)):
+        return PllInput.NONE
+    if board.family == ECP5:
+        return PllInput.FABRIC
+    log.info("Finding how %s's oscillator reaches its PLL", board.name)
+    for way in (PllInput.FABRIC, PllInput.PAD):
+        try:
+            with scratch_folder() as folder:
+                _route(pin_out(replace(board, pll_input=way), _Echo(), settings[0]), folder)
+        except ToolError:
+            continue
+        return way
+    return PllInput.NONE
+
+
+def _clocks(board: Board, baud: int) -> dict[float, Pll | None]:
+    """The rates in MHz that the board can run at, and that make ``baud``."""
+    own_mhz, has_pll = board.oscillator_mhz, board.pll_input != PllInput.NONE
+    settings = pll_settings(board.family.name, own_mhz) if has_pll else []
+    rates = {pll.mhz: pll for pll in reversed(settings)} | {own_mhz: None}
+    usable = {
+        mhz: pll
+        for mhz, pll in sorted(rates.items())
+        if (clocks := _clocks_per_bit(mhz, baud)) >= FEWEST_CLOCKS_A_BIT
+        and abs(mhz * 1e6 / clocks / baud - 1) <= _BAUD_TOLERANCE
+    }
+    if not any(mhz <= max(board.usual_mhz, own_mhz) for mhz in usable):
+        raise InputError(
+            f"{board.name} cannot make --baud {baud}; choose a lower one, such as "
+            f"{protocol.DEFAULT_BAUD} or 115200"
+        )
+    return usable
+
+
+def _clocks_per_bit(mhz: float, baud: int) -> int:
+    return round(mhz * 1e6 / baud) if baud > 0 else 0
+
+
+def _route(design: Pinned, folder: Path, *options: str) -> Routed:
+    write_files(folder, design.constraints)
+    synthesise_netlist(flatten_rtlil(design.rtlil), design.device, folder, to_load=True)
+    return place_and_route(design.device, folder, *design.options, "--seed", "1", *options)
+
+
+def build(
+    description: Description,
+    board: str,
+    folder: Path | str,
+    *,
+    baud: int = protocol.DEFAULT_BAUD,
+    mhz: float | None = None,
+    tester: bool | None = None,
+) -> Bitstream:
+    """Write a bitstream and ``manifest.json`` in ``folder``, and for an ECP5 its netlist.
+
+    The clock is the PLL's nearest rate up to ``mhz``. Without that it is the board's usual one,
+    or a lower one if timing needs it. By default only an ECP5 gets the error-rate ``tester``.
+
+    Raises
+    ------
+    BuildError
+        If the design does not fit or misses timing. Nothing is written then.
+    """
+    found, folder = find_board(board), Path(folder)
+    check_folder(folder)
+    found = replace(found, pll_input=found.pll_input or _find_pll_input(found))
+    tester = found.family == ECP5 if tester is None else tester
+    clocks, limit = _clocks(found, baud), mhz or found.usual_mhz
+    if mhz is not None and not mhz >= min(clocks):
+        raise InputError(f"--mhz must be {min(clocks):g} or more on {found.name}, not {mhz:g}")
+    while True:
+        clock_mhz = max((rate for rate in clocks if rate <= limit), default=min(clocks))
+        log.info("Elaborating for %s at %g MHz", found.name, clock_mhz)
+        top = BoardTop(
+            description,
+            clocks_per_bit=_clocks_per_bit(clock_mhz, baud),
+            tester=tester,
+        )
+        design = pin_out(found, top, clocks[clock_mhz])
+        with scratch_folder() as scratch:
+            try:
+                routed = _route(design, scratch, "--freq", f"{clock_mhz:g}")
+            except FitError as error:
+                raise FitError(f"{error}{'; --no-tester saves room too' * tester}") from None
+            if routed.mhz >= clock_mhz:
+                name = f"viterbium{found.family.bitstream_suffix}"
+                contents = {name: pack(design.device, scratch)}
+                contents |= {path.name: path.read_bytes() for path in scratch.glob(NETLIST)}
+                break
+        if mhz or clock_mhz == min(clocks):
+            raise BuildError(
+                f"the design misses timing on {found.name}: {routed.mhz:g} MHz of the "
+                f"{clock_mhz:g} needed; lower {'--mhz, ' * bool(mhz)}--soft-bits or K"
+            )
+        limit = _SECOND_TRY * routed.mhz
+    hashes = {file: hashlib.sha256(data).hexdigest() for file, data in contents.items()}
+    manifest = manifest_text(
+        kind="bitstream",
+        board=found.name,
+        family=found.family.name,
+        package=design.package,
+        pins=design.pins,
+        bitstream=name,
+        sha256=hashes[name],
+        netlist_sha256=hashes.get(NETLIST),
+        description=description.to_dict(),
+        tester=tester,
+        protocol=protocol.VERSION,
+        baud=baud,
+        oscillator_mhz=found.oscillator_mhz,
+        clock_mhz=clock_mhz,
+        **asdict(routed),
+    )
+    write_files(folder, contents | {"manifest.json": manifest})
+    return Bitstream(folder / name, routed, clock_mhz)

@@ -1,0 +1,196 @@
+"""The boards that a bitstream can be built for."""
+
+import pkgutil
+import runpy
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import amaranth_boards
+from amaranth.build import Platform, ResourceError
+
+from viterbium.boards.bitstream.clocking import PllInput
+from viterbium.boards.flow.place import ECP5, ICE40, Family
+from viterbium.sim_model import InputError
+
+#: By the start of a device's name: its family, and the clock rate to try first.
+_SERIES = {
+    "iCE40HX": (ICE40, 96),
+    "iCE40LP": (ICE40, 60),
+    "iCE40UP": (ICE40, 36),
+    "iCE5LP": (ICE40, 36),
+    "LFE5U": (ECP5, 125),
+}
+
+
+@dataclass(frozen=True)
+class Loader:
+    """A program, with the arguments that come before the bitstream's path."""
+
+    tool: str
+    arguments: tuple[str, ...] = ()
+    writes_flash: bool = False
+
+
+@dataclass(frozen=True)
+class Board:
+    """An Amaranth platform, and what a decoder needs to know about it.
+
+    Attributes
+    ----------
+    pll_input
+        How the oscillator reaches the PLL; None if a trial build must find out.
+    loaders
+        What ``--program`` runs, by preference; with none, the platform's own loader.
+    held_high
+        Pins to drive high, as resource and subsignal.
+    """
+
+    name: str
+    platform: Any
+    _: KW_ONLY
+    pll_input: PllInput | None = None
+    loaders: tuple[Loader, ...] = ()
+    held_high: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def family(self) -> Family:
+        """Its FPGA's family."""
+        return self._series[0]
+
+    @property
+    def usual_mhz(self) -> float:
+        """The clock rate to try first."""
+        return self._series[1]
+
+    @property
+    def oscillator_mhz(self) -> float:
+        """The rate of the platform's default clock."""
+        return self.platform().default_clk_frequency / 1e6
+
+    @property
+    def _series(self) -> tuple[Family, float]:
+        return next(v for start, v in _SERIES.items() if self.platform.device.startswith(start))
+
+
+def _platform(module: str, name: str) -> Any:
+    return getattr(import_module(f"{amaranth_boards.__name__}.{module}"), name)
+
+
+_ICE40_GENERIC = Loader("openFPGALoader", ("-b", "ice40_generic"), writes_flash=True)
+_ICE40_FLASH = Loader("iceprog", writes_flash=True), _ICE40_GENERIC
+_FT2232_JTAG = (Loader("openFPGALoader", ("-c", "ft2232", "-m")),)
+
+NAMED_BOARDS = {
+    board.name: board
+    for board in (
+        Board(
+            "icebreaker",
+            _platform("icebreaker", "ICEBreakerPlatform"),
+            pll_input=PllInput.PAD,
+            loaders=_ICE40_FLASH,
+        ),
+        Board(
+            "icestick",
+            _platform("icestick", "ICEStickPlatform"),
+            pll_input=PllInput.FABRIC,
+            loaders=_ICE40_FLASH,
+        ),
+        Board(
+            "ice40-hx8k",
+            _platform("ice40_hx8k_b_evn", "ICE40HX8KBEVNPlatform"),
+            pll_input=PllInput.FABRIC,
+            loaders=(Loader("iceprog", ("-S",)), _ICE40_GENERIC),
+        ),
+        *(
+            Board(
+                f"ulx3s-{size}f",
+                _platform("ulx3s", f"ULX3S_{size}F_Platform"),
+                pll_input=PllInput.FABRIC,
+                loaders=(Loader("openFPGALoader", ("-b", "ulx3s", "-m")),),
+                held_high=(("esp32", "gpio0"),),
+            )
+            for size in (12, 25, 45, 85)
+        ),
+        *(
+            Board(name, _platform(*platform), pll_input=PllInput.FABRIC, loaders=_FT2232_JTAG)
+            for name, platform in {
+                "versa-ecp5": ("versa_ecp5", "VersaECP5Platform"),
+                "versa-ecp5-5g": ("versa_ecp5_5g", "VersaECP55GPlatform"),
+            }.items()
+        ),
+    )
+}
+
+
+def _lack_of(platform: Any) -> str | None:
+    """Why a decoder cannot be built for ``platform``, if it cannot."""
+    if not str(getattr(platform, "device", "")).startswith(tuple(_SERIES)):
+        return "an iCE40 or an ECP5 as its `device`"
+    instance = platform()
+    try:
+        if not {"rx", "tx"} <= {pin.name for pin in instance.lookup("uart").ios}:
+            raise ResourceError
+    except (AttributeError, ResourceError):
+        return "a `uart` resource with `rx` and `tx`"
+    try:
+        return None if instance.lookup(instance.default_clk).clock else _OSCILLATOR
+    except ResourceError:
+        return _OSCILLATOR
+
+
+_OSCILLATOR = "an oscillator on a pin as its `default_clk`, with a `Clock`"
+
+
+def _platforms_in(members: Iterable[Any], module: str) -> list[Any]:
+    classes = [each for each in members if isinstance(each, type) and issubclass(each, Platform)]
+    return [each for each in dict.fromkeys(classes) if each.__module__ == module]
+
+
+@cache
+def all_boards() -> dict[str, Board]:
+    """The named boards, and then every other suitable platform of amaranth-boards."""
+    boards, known = dict(NAMED_BOARDS), {board.platform for board in NAMED_BOARDS.values()}
+    for entry in pkgutil.iter_modules(amaranth_boards.__path__):
+        module = import_module(f"{amaranth_boards.__name__}.{entry.name}")
+        exported = [getattr(module, name) for name in getattr(module, "__all__", ())]
+        platforms = _platforms_in(exported, module.__name__)
+        for platform in platforms:
+            if platform in known or _lack_of(platform):
+                continue
+            size = f"-{platform.device.rpartition('-')[2].lower()}" if platforms[1:] else ""
+            board = Board(entry.name.replace("_", "-") + size, platform)
+            if any("openocd" in name for name in platform().file_templates):
+                board = replace(board, loaders=_FT2232_JTAG)  # OpenOCD takes no bitstream file
+            boards[board.name] = board
+    return boards
+
+
+def _board_in(path: Path) -> Board:
+    if not path.is_file():
+        raise InputError(f"there is no board file {path}; check its name")
+    try:
+        members = runpy.run_path(str(path), run_name="viterbium_board")
+        platforms = _platforms_in(members.values(), "viterbium_board")
+        lack = _lack_of(platforms[-1]) if platforms else "a class that is an Amaranth platform"
+    except (Exception, SystemExit) as error:  # the file is the user's, and may fail in any way
+        raise InputError(f"cannot use {path} ({type(error).__name__}: {error}); mend it") from None
+    if lack:
+        raise InputError(f"{path} is not a board yet; it needs {lack}")
+    return Board(path.stem, platforms[-1])
+
+
+def find_board(name: str) -> Board:
+    """The board called ``name``, or the last platform that a Python file of that name defines."""
+    if name.endswith(".py"):
+        return _board_in(Path(name))
+    key = name.lower().replace("_", "-")
+    key = {"ice40-hx8k-b-evn": "ice40-hx8k"}.get(key, key)  # its name in amaranth-boards
+    if board := NAMED_BOARDS.get(key) or all_boards().get(key):
+        return board
+    raise InputError(
+        f"no board is called {name!r}; choose from {', '.join(all_boards())}, or name a .py file"
+    )

@@ -1,0 +1,118 @@
+"""A design on a board's pins: its clock, its UART and its LEDs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from amaranth.build import ResourceError
+from amaranth.hdl import Elaboratable, Module, Mux, Signal, Value
+from amaranth.lib import io, wiring
+
+from viterbium.boards.bitstream.catalogue import Board
+from viterbium.boards.bitstream.clocking import Pll, add_clock
+from viterbium.boards.flow.place import ICE40, Device
+from viterbium.hdl import Tuned
+
+
+@dataclass(frozen=True)
+class Pinned:
+    """A design that is ready for the tools.
+
+    Attributes
+    ----------
+    constraints
+        The pins' file by its name, and ``options`` that give it to nextpnr.
+    pins
+        The package's pins for ``clk``, ``rx`` and ``tx``.
+    """
+
+    device: Device
+    rtlil: str
+    constraints: dict[str, str]
+    options: tuple[str, ...]
+    package: str
+    pins: dict[str, str]
+
+
+def led_values(
+    count: int, *, blink: Value, flicker: Value, busy: Value, error: Value
+) -> list[Value]:
+    """What each of ``count`` LEDs shows: with fewer than three, they share."""
+    if count == 1:
+        return [Mux(error, flicker, blink | busy)]
+    return [error, blink | busy] if count == 2 else [error, blink, busy][:count]
+
+
+class _Pads(Elaboratable):
+    def __init__(self, board: Board, top: wiring.Component, pll: Pll | None) -> None:
+        self._board, self._top, self._pll = board, top, pll
+        self.pins: dict[str, str] = {}
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        board, top, pll = self._board, self._top, self._pll
+        m.submodules.link = Tuned(top, board.family.name)
+        mhz = pll.mhz if pll else board.oscillator_mhz
+        oscillator = platform.request(platform.default_clk, dir="-")
+        add_clock(m, oscillator, mhz, pll, board.pll_input)
+
+        def drive(port: Any, value: Any) -> None:
+            m.submodules += (buffer := io.Buffer("o", port))
+            m.d.comb += buffer.o.eq(value)
+
+        uart = platform.request("uart", 0, dir="-")
+        m.submodules.rx = rx = io.Buffer("i", uart.rx)
+        m.d.comb += top.rx.eq(rx.i)
+        drive(uart.tx, top.tx)
+        for resource, pin in board.held_high:
+            drive(getattr(platform.request(resource, dir="-"), pin), 1)
+        for name, port in (("clk", oscillator), ("rx", uart.rx), ("tx", uart.tx)):
+            self.pins[name] = (port.p if hasattr(port, "p") else port.io).metadata[0].name
+
+        leds, ticks = _leds(platform), Signal(int(mhz * 1e6).bit_length())
+        m.d.sync += ticks.eq(ticks + 1)
+        shown = {"blink": ticks[-1], "flicker": ticks[-4], "busy": top.busy, "error": top.error}
+        for led, value in zip(leds, led_values(len(leds), **shown), strict=True):
+            drive(led, value)
+        return m
+
+
+def _leds(platform: Any) -> list[Any]:
+    """Up to three LEDs, or an RGB LED's colours."""
+    leds = []
+    try:
+        for number in range(3):
+            leds.append(platform.request("led", number, dir="-"))
+    except ResourceError:
+        if not leds and ("rgb_led", 0) in platform.resources:
+            colours = platform.request("rgb_led", 0, dir="-")
+            return [colours.r, colours.g, colours.b]
+    return leds
+
+
+def pin_out(board: Board, top: wiring.Component, pll: Pll | None) -> Pinned:
+    """Put ``top``, which has the ports of a :class:`BoardTop`, on the board's pins."""
+
+    class Platform(board.platform):  # type: ignore[name-defined]
+        # The tools run in flow/, so no script is needed, nor Amaranth's own Yosys.
+        @property
+        def file_templates(self) -> dict[str, str]:
+            wanted = (".il", ".pcf", ".lpf")
+            return {k: v for k, v in super().file_templates.items() if k.endswith(wanted)}
+
+    platform, pads = Platform(), _Pads(board, top, pll)
+    files = platform.prepare(pads, "top").files
+    if board.family == ICE40:
+        suffix = platform._nextpnr_package_options.get(platform.device, "")
+        package, speed, kind = platform.package.lower() + suffix, (), "pcf"
+    else:
+        package = platform._nextpnr_package_options[platform.package].upper()
+        speed, kind = ("--speed", platform.speed), "lpf"  # type: ignore[assignment]
+    part = platform._nextpnr_device_options[platform.device]
+    return Pinned(
+        Device(board.name, board.family, (part, "--package", package, *speed)),
+        files["top.il"],
+        {f"top.{kind}": files[f"top.{kind}"]},
+        (f"--{kind}", f"top.{kind}"),
+        package,
+        pads.pins,
+    )

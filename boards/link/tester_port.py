@@ -1,0 +1,111 @@
+"""The error-rate tester behind two streams of bytes, and those bytes as the host has them."""
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from viterbium.hdl.parts.stages import delayed, fires, link
+from viterbium.hdl.tester.tester import ErrorRateTester
+from viterbium.sim_model import Description
+from viterbium.sim_model.tester.noise import WORD_BITS
+from viterbium.sim_model.tester.run import SETTING_WIDTHS, Run, total_widths
+
+_WORD_BYTES = WORD_BITS // 8
+
+
+def pack_run(run: Run) -> bytes:
+    """The table's entries and then the settings, each little-endian."""
+    fields = [(entry, WORD_BITS) for entry in run.table]
+    fields += [(getattr(run, name), width) for name, width in SETTING_WIDTHS.items()]
+    return b"".join(value.to_bytes(width // 8, "little") for value, width in fields)
+
+
+def totals_bytes(description: Description) -> int:
+    """Bytes in the answer to a run."""
+    return sum(total_widths(description).values()) // 8
+
+
+def unpack_totals(description: Description, answer: bytes) -> dict[str, int]:
+    """Read the answer to a run."""
+    totals, rest = {}, int.from_bytes(answer, "little")
+    for name, width in total_widths(description).items():
+        rest, totals[name] = divmod(rest, 1 << width)
+    return totals
+
+
+class TesterPort(wiring.Component):
+    """Take a run's bytes, do the run, and give its totals; and so on.
+
+    Members
+    -------
+    i, o : stream
+        Bytes, as :func:`pack_run` makes them and :func:`unpack_totals` reads them.
+    steps, bits : stream
+        To the decoder, and from it.
+    beat : Out
+        A strobe at least every ``2 * beat_clocks`` of a run, to tell the host that it goes on.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+
+    def __init__(self, description: Description, *, beat_clocks: int) -> None:
+        self._description, self._beat_clocks = description, beat_clocks
+        self._tester = ErrorRateTester(description)
+        members = self._tester.signature.members
+        super().__init__(
+            {
+                "i": In(stream.Signature(8)),
+                "o": Out(stream.Signature(8)),
+                "steps": members["steps"],
+                "bits": members["bits"],
+                "beat": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.tester = tester = self._tester
+        link(m, tester.steps, self.steps)
+        link(m, self.bits, tester.bits)
+        tick = tester.totals.clocks[self._beat_clocks.bit_length() - 1]
+        m.d.sync += self.beat.eq(tick & ~delayed(m, tick))
+
+        table_bytes = _WORD_BYTES << self._description.soft_bits
+        received = Signal(len(tester.settings.as_value()), reset_less=True)
+        count = Signal(range(table_bytes + len(received) // 8))
+        arrives, byte = delayed(m, fires(self.i), reset=True), delayed(m, self.i.payload)
+        with m.If(arrives):
+            m.d.sync += received.eq(Cat(received[8:], byte))
+        m.d.sync += [
+            tester.table.write.eq(arrives & delayed(m, count[:2].all() & (count < table_bytes))),
+            tester.table.address.eq(delayed(m, count[2:])),
+        ]
+        m.d.comb += [tester.settings.eq(received), tester.table.word.eq(received[-WORD_BITS:])]
+
+        index, loaded = Signal(range(totals_bytes(self._description))), Signal()
+        m.d.sync += [
+            loaded.eq(0),
+            self.o.payload.eq(tester.totals.as_value().word_select(index, 8)),
+        ]
+        m.d.comb += tester.start.eq(delayed(m, loaded, 3, reset=True))
+        with m.FSM():
+            with m.State("loading"):
+                m.d.comb += self.i.ready.eq(1)
+                with m.If(self.i.valid):
+                    m.d.sync += count.eq(count + 1)
+                    with m.If(count == table_bytes + len(received) // 8 - 1):
+                        m.d.sync += [count.eq(0), loaded.eq(1)]
+                        m.next = "starting"
+            with m.State("starting"), m.If(tester.running):
+                m.next = "running"
+            with m.State("running"), m.If(~tester.running):
+                m.next = "answering"
+            with m.State("answering"):
+                m.d.sync += self.o.valid.eq(~fires(self.o))
+                with m.If(fires(self.o)):
+                    m.d.sync += index.eq(index + 1)
+                    with m.If(index == totals_bytes(self._description) - 1):
+                        m.d.sync += index.eq(0)
+                        m.next = "loading"
+        return m

@@ -1,0 +1,1 @@
+"""The model of the error-rate tester that runs on the chip."""
