@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench papers simulator
+.PHONY: demo test lint bench papers bitstreams mutants soak simulator icestorm
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
 
-test: .venv/installed-dev simulator
+test: .venv/installed-dev simulator icestorm
 	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/installed-dev
@@ -14,15 +14,27 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# ONLY names the tables or experiments to run again; by default all.
+# ONLY names the tables, experiments or faults to run again; by default all.
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 papers: .venv/installed-dev
 	$(BIN)/python -m papers $(ONLY)
 
+bitstreams: .venv/installed-dev
+	$(BIN)/python -m benchmarks bitstreams
+
+mutants: .venv/installed-dev simulator
+	$(BIN)/python -m mutants $(ONLY)
+
+soak: .venv/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -m soak
+
 simulator:
 	@bash .ci/install-simulator
+
+icestorm:
+	@bash .ci/install-icestorm
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

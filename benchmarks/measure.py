@@ -6,10 +6,12 @@ import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 from amaranth.lib import wiring
 
+from viterbium.boards.bitstream.build import Bitstream, build
 from viterbium.boards.files import scratch_folder, write_files
 from viterbium.boards.flow.place import Routed, synthesise_netlist
 from viterbium.boards.flow.synthesis import DEVICES, route_for_speed, timed_verilog
@@ -63,6 +65,12 @@ def routed(core: wiring.Component, device: str, seeds: int = 1, *, tuned: bool =
             runs.append(Routed(**json.loads(figures.read_text())))
             print(f"{runs[-1]}; its log is {figures.with_suffix('.log')}", file=sys.stderr)
     return sorted(runs, key=lambda run: run.mhz)[seeds // 2]
+
+
+def built(description: Description, board: str, **options: Any) -> Bitstream:
+    """The figures of a whole bitstream, which is not kept."""
+    with scratch_folder() as folder:
+        return build(description, board, folder, **options)
 
 
 def bits_per_clock(description: Description, shape: tuple[int, ...], ebn0_db: float = 4) -> float:

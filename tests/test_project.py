@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from mutants.faults import FAULTS
 from viterbium.hdl.decoder import CORES
 from viterbium.sim_model.description import ALGORITHMS
 
@@ -46,3 +47,12 @@ def test_docstring_examples(path):
     module = importlib.import_module(".".join(("viterbium", *Path(path).with_suffix("").parts)))
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
+
+
+def test_every_mutant_finds_its_place():
+    for fault in FAULTS:
+        source = (ROOT / fault.file).read_text()
+        assert compile(fault.plant(source), fault.file, "exec") != compile(
+            source, fault.file, "exec"
+        )
+    assert len(FAULTS) >= 40

@@ -1,10 +1,10 @@
 """Adaptive Viterbi: area, clock rate, and the clocks that its survivors take."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from benchmarks.measure import Table, routed
-from viterbium.boards.bitstream.build import build
-from viterbium.boards.files import scratch_folder
+from benchmarks.measure import Table, built, routed
 from viterbium.boards.simulation.rtl import RtlEngine
 from viterbium.hdl import Decoder
 from viterbium.sim_model import AdaptiveViterbi, Code, Description, transmit
@@ -31,8 +31,8 @@ def measure() -> Table:
     k11 = Description(Code.parse("2335,3661"), soft_bits=3, decoder=decoder)
     k9 = Description(Code.parse("561,753"), soft_bits=3, decoder=AdaptiveViterbi())
     core = routed(Decoder(k11), "ecp5-25f")
-    with scratch_folder() as folder:
-        bitstream = build(k9, "icebreaker", folder).routed
+    whole = built(k9, "icebreaker")
+    bitstream = replace(whole.routed, mhz=whole.clock_mhz)  # what the board runs at
     for name, device, description, result in (
         ("K=11, Nmax=512", "ecp5-25f", k11, core),
         ("K=9, Nmax=128, whole bitstream", "iCEBreaker", k9, bitstream),

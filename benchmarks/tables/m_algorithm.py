@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-from benchmarks.measure import Table, bits_per_clock, routed
-from viterbium.boards.bitstream.build import build
-from viterbium.boards.files import scratch_folder
+from benchmarks.measure import Table, bits_per_clock, built, routed
 from viterbium.boards.flow.place import Routed
 from viterbium.hdl import Decoder, find_crc
 from viterbium.sim_model import AdaptiveM, Code, Description, MAlgorithm
@@ -26,8 +24,8 @@ def measure() -> Table:
     row("`m`, K=15, M=16, stream", "ecp5-45f", result, bits_per_clock(small, (10_000,)), 8)
 
     large = replace(small, decoder=MAlgorithm(survivors=64))
-    with scratch_folder() as folder:
-        result = build(large, "icebreaker", folder).routed
+    bitstream = built(large, "icebreaker")
+    result = replace(bitstream.routed, mhz=bitstream.clock_mhz)  # what the board runs at
     name = "`m`, K=15, M=64, stream, whole bitstream"
     row(name, "iCEBreaker", result, bits_per_clock(large, (2000,)), 0.15)
 

@@ -36,12 +36,11 @@ _CELLS = {
     "ecp5": ["read_verilog -defer +/ecp5/common_sim.vh +/ecp5/ccu2c_sim.vh dp16kd.v"],
 }
 _SCRIPT = [
-    "read_verilog -overwrite -defer plls.v",
+    "read_verilog -overwrite -defer stand_ins.v",
     "read_verilog design.v",
     "hierarchy -top top",
     "proc -norom",
     "flatten -noscopeinfo -wb",
-    "tribuf -logic",
     "deminout",
     "opt -purge -keepdc",
     "write_cxxrtl -g0 design.cc",
@@ -74,7 +73,7 @@ class BitstreamPort(CompiledPort):
             ) from None
         sources = {
             "design.v": verilog,
-            "plls.v": (files(__package__) / "plls.v").read_text(),
+            "stand_ins.v": (files(__package__) / "stand_ins.v").read_text(),
             "dp16kd.v": (files("viterbium.boards.export") / "dp16kd.v").read_text(),
         }
         recipe = Recipe(sources, (*_CELLS[family], *_SCRIPT), "serial.cc", ("-O1",))

@@ -4,43 +4,145 @@ import hashlib
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from amaranth.hdl import Const, Module
+from amaranth.sim import Simulator
 
 from viterbium.boards import BuildError, build
+from viterbium.boards.bitstream.catalogue import all_boards
 from viterbium.boards.bitstream.clocking import pll_settings
+from viterbium.boards.bitstream.pads import led_values, pin_out
+from viterbium.boards.link.top import BoardTop
 from viterbium.sim_model import Code, Description
 
 ROOT = Path(__file__).parent.parent.parent
+MY_BOARD = (ROOT / "examples" / "my_board.py").read_text()
+
+
+def install_loader(monkeypatch, tool):
+    """A stand-in that keeps its arguments and the file that it was given."""
+    Path("loader").write_text(
+        '#!/bin/sh\necho "$@" > called; for last; do :; done; cp "$last" loaded'
+    )
+    Path("loader").chmod(0o755)
+    monkeypatch.setenv(tool.upper(), str(Path("loader").absolute()))
+
+
+@pytest.fixture(autouse=True)
+def no_real_loader(monkeypatch):
+    for tool in ("ICEPROG", "OPENFPGALOADER"):
+        monkeypatch.setenv(tool, "no-such-loader")
+
+
+def build_and_load(viterbium, monkeypatch, options, tool):
+    command = f"build {options} -o out --program"
+    assert "on the PATH" in viterbium(command).err and not Path("out").exists()
+    install_loader(monkeypatch, tool)
+    result = viterbium(command)
+    assert result.status == 0, result.err
+    manifest = json.loads(Path("out/manifest.json").read_text())
+    bitstream = Path("out", manifest["bitstream"]).read_bytes()
+    assert Path("loaded").read_bytes() == bitstream
+    assert manifest["sha256"] == hashlib.sha256(bitstream).hexdigest()
+    assert manifest["format_version"] == 1 and manifest["mhz"] >= manifest["clock_mhz"]
+    return result, manifest, bitstream
+
+
+def test_folded_k7_on_the_icestick_decodes_from_its_unpacked_bitstream(viterbium, monkeypatch):
+    options = "--board icestick --acs-units 2 --soft-bits 3 --no-status"
+    result, manifest, bitstream = build_and_load(viterbium, monkeypatch, options, "iceprog")
+    assert "overwrites the flash" in result.err and b"\x7e\xaa\x99\x7e" in bitstream[:100]
+    assert Description.from_dict(manifest["description"]).decoder.acs_units == 2
+
+    if not shutil.which("icebox_vlog") and not os.environ.get("CI"):
+        pytest.skip("it is built, but simulating it needs icebox_vlog: run `make icestorm`")
+    Path("in.s8").write_bytes(np.random.default_rng(1).bytes(400))
+    command = "compare in.s8 --bitstream out/viterbium.bin"
+    assert "board equals the model: 200 bits" in viterbium(command).lines[0]
+    Path("out/viterbium.bin").write_bytes(bitstream[:9000])
+    assert "no whole iCE40 bitstream" in viterbium(command).err
+    Path("out/manifest.json").unlink()
+    assert "keep a build's files together" in viterbium(command).err
+
+
+def test_an_ecp5_board_decodes_from_its_netlist(viterbium, monkeypatch):
+    options = "--board ulx3s-85f --code k3 --frame 40 --no-tester --baud 3000000 --mhz 75"
+    result, manifest, bitstream = build_and_load(viterbium, monkeypatch, options, "openFPGALoader")
+    assert "not the flash" in result.err and Path("called").read_text().startswith("-b ulx3s -m ")
+    assert b"LFE5U-85F" in bitstream[:100] and manifest["clock_mhz"] == 75
+
+    command = "compare --frames 3 --bitstream out/viterbium.bit"
+    assert "board equals the model: 120 bits in 3 frames" in viterbium(command).lines[0]
+    Path("out/viterbium.bit").write_bytes(bitstream + b"\0")
+    assert "was not built with" in viterbium(command).err
+
+
+def test_a_users_own_board_gives_the_same_bitstream_each_time(tmp_path):
+    """Its oscillator is on the PLL's own pad, which the build has to find out."""
+    for run in ("1", "2"):
+        command = [sys.executable, "-m", "viterbium.scripts", "build", "-o", tmp_path / run]
+        command += ["--board", ROOT / "examples" / "my_board.py", "--code", "k3", "--no-status"]
+        subprocess.run(command, env=os.environ | {"PYTHONHASHSEED": run}, check=True)
+    first, second = ({f.name: f.read_bytes() for f in (tmp_path / run).iterdir()} for run in "12")
+    assert first == second and json.loads(first["manifest.json"])["clock_mhz"] == 36
+
+
+@pytest.mark.parametrize("name", all_boards())
+def test_every_board_takes_a_design_on_its_pins(name):
+    board = all_boards()[name]
+    top = BoardTop(Description(Code.parse("7,5"), status=False), clocks_per_bit=8)
+    design = pin_out(board, top, None)
+    (constraints,) = design.constraints.values()
+    assert len(set(design.pins.values())) == 3 and "uart_0__rx" in constraints
+    assert all(pin in constraints for pin in design.pins.values())
 
 
 @pytest.mark.parametrize(
-    ("board", "options", "magic"),
+    ("text", "words"),
     [
-        ("icebreaker", "--code lte --frame 40 --crc CRC-16/GSM", b"\x7e\xaa\x99\x7e"),
-        ("icestick", "--acs-units 2 --soft-bits 3 --no-status", b"\x7e\xaa\x99\x7e"),
-        ("ulx3s-85f", "--code k3", b"LFE5U-85F"),
+        (None, "no board file"),
+        ("1 +", "SyntaxError"),
+        ("x = 1", "a class that is an Amaranth platform"),
+        (MY_BOARD.replace("UARTResource(0", "UARTResource(1"), "a `uart` resource"),
+        (MY_BOARD.replace('= "clk12"', '= "SB_HFOSC"'), "an oscillator on a pin"),
     ],
-    ids=["lte-on-icebreaker", "folded-k7-on-icestick", "ulx3s-85f"],
 )
-def test_a_bitstream_is_built_and_loaded(viterbium, monkeypatch, board, options, magic):
-    for loader in ("ICEPROG", "OPENFPGALOADER"):
-        monkeypatch.setenv(loader, str(Path("loader").absolute()))
-    command = f"build --board {board} {options} -o out --program"
-    assert "on the PATH" in viterbium(command).err and not Path("out").exists()
-    Path("loader").write_text('#!/bin/sh\nfor last; do :; done; cp "$last" loaded\n')
-    Path("loader").chmod(0o755)
+def test_a_board_file_that_lacks_something_says_what(viterbium, text, words):
+    if text:
+        Path("board.py").write_text(text)
+    result = viterbium("build --board board.py -o out")
+    assert result.status == 2 and words in result.err and result.err.count("\n") == 1
 
-    assert viterbium(command).status == 0
-    manifest = json.loads(Path("out/manifest.json").read_text())
-    bitstream = Path("out", manifest["bitstream"]).read_bytes()
-    assert magic in bitstream[:100] and Path("loaded").read_bytes() == bitstream
-    assert manifest["sha256"] == hashlib.sha256(bitstream).hexdigest()
-    assert manifest["format_version"] == 1 and manifest["mhz"] >= manifest["clock_mhz"]
-    assert Description.from_dict(manifest["description"]).soft_bits in (3, 4)
+
+@pytest.mark.parametrize(
+    ("count", "idle", "busy", "failed"),
+    [(1, "b", "1", "f"), (2, "0b", "01", "1b"), (3, "0b0", "0b1", "1b0")],
+)
+def test_leds_show_alive_busy_and_error(count, idle, busy, failed):
+    """A letter stands for an LED that blinks, or flickers."""
+    for (is_busy, error), shown in {(0, 0): idle, (1, 0): busy, (0, 1): failed}.items():
+        for b, f in ((0, 1), (1, 0)):
+            signals = {"blink": b, "flicker": f, "busy": is_busy, "error": error}
+            leds = led_values(count, **{name: Const(value, 1) for name, value in signals.items()})
+            assert evaluate(leds) == [{"b": b, "f": f, "0": 0, "1": 1}[led] for led in shown]
+
+
+def evaluate(values):
+    results = []
+
+    async def read(ctx):
+        results.extend(ctx.get(value) for value in values)
+
+    simulator = Simulator(Module())
+    simulator.add_testbench(read)
+    simulator.run()
+    return results
 
 
 def test_synth_reports_routed_figures(viterbium):

@@ -1,6 +1,7 @@
 """The host against a simulated board, over a good cable and over bad ones."""
 
 import os
+import re
 import threading
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import serial
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.bridge import bytes_a_second
 from viterbium.boards import BoardEngine, LinkError, SimulatedPort
-from viterbium.boards.link import host
-from viterbium.boards.link.protocol import FLAG, Packet, PacketReader
+from viterbium.boards.link.protocol import FLAG, HELLO, Fault, Identity, Packet, PacketReader
 from viterbium.hdl import find_crc
 from viterbium.sim_model import Code, Description, decode, transmit
 
@@ -30,11 +32,6 @@ DAMAGES = {
     "dropped": lambda byte: b"",
     "doubled": lambda byte: bytes([byte, byte]),
 }
-
-
-@pytest.fixture(autouse=True)
-def short_timeouts(monkeypatch):
-    monkeypatch.setattr(host, "_READ_SECONDS", 0.003)
 
 
 class Cable(SimulatedPort):
@@ -91,6 +88,8 @@ def test_a_lost_packet_is_noticed():
     port.write = lambda data: data[0] == 2 or write(data)
     with pytest.raises(LinkError, match="did not reach the board"):
         engine.decode(SYMBOLS)
+    with pytest.raises(LinkError, match="failed earlier"):  # and never goes on with a gap
+        engine.decode(SYMBOLS)
 
 
 def test_a_board_that_is_reset_in_mid_run_says_so():
@@ -133,6 +132,79 @@ def test_a_packet_is_read_whole_after_any_noise(header, body, noise):
     assert [found for byte in wire for found in reader.feed(bytes([byte]))][-1] == packet
 
 
+def mangle(data, rng):
+    """`data` with a few bytes changed, dropped, repeated or added, often ones that frame it."""
+    data = bytearray(data)
+    for _ in range(rng.integers(1, 4)):
+        at, length = rng.integers(len(data) + 1), rng.integers(0, 3)
+        others = (rng.bytes(length), b"\x7e", b"\x7d", b"", 2 * data[at : at + length])
+        data[at : at + length] = others[rng.integers(len(others))]
+    return bytes(data)
+
+
+@pytest.mark.parametrize("direction", ["write", "read"])
+def test_fuzzed_traffic_never_gives_wrong_bits_and_the_board_recovers(direction):
+    port, rng, outcomes = SimulatedPort(DESCRIPTION), np.random.default_rng(5), []
+    write, read, expected = port.write, port.read, decode(DESCRIPTION, SYMBOLS[:2])
+
+    def sometimes(data, odds):
+        return mangle(data, rng) if rng.random() < odds else data
+
+    fuzzed = {
+        "write": lambda data: write(sometimes(data, 0.25)),
+        "read": lambda size: sometimes(read(size), 0.01),
+    }
+    for _ in range(40):
+        setattr(port, direction, fuzzed[direction])
+        try:
+            outcomes.append(BoardEngine(port).decode(SYMBOLS[:2]) == expected)
+        except LinkError:
+            outcomes.append("error")
+        port.write, port.read = write, read
+        assert BoardEngine(port).decode(SYMBOLS[:2]) == expected
+    assert set(outcomes) == {True, "error"}
+
+
+def test_the_board_takes_just_the_packets_that_the_hosts_parser_would():
+    port, rng, faults = SimulatedPort(DESCRIPTION), np.random.default_rng(6), set()
+    for _ in range(100):
+        BoardEngine(port)
+        packets = [Packet(number, rng.bytes(2 * rng.integers(4))) for number in range(3)]
+        wire = mangle(b"".join(packet.encode() for packet in packets), rng) + bytes([FLAG])
+        port.write(wire)
+        replies = PacketReader().feed(port.read(10_000))
+        fault, heard = replies[-1].body[-1] if replies else Fault.NONE, PacketReader().feed(wire)
+        assert (fault == Fault.NONE) == (heard == packets[: len(heard)]), wire
+        faults.add(fault)
+    assert faults >= {Fault.NONE, Fault.DAMAGED}
+
+
+def test_a_fuzzed_identity_is_read_or_refused():
+    text, rng = Identity(DESCRIPTION, 2048, 30, True).encode(), np.random.default_rng(7)
+    values = [b"null", b"-1", b"1e99", b"[]", b"{}", b'"x"', b"true", b"0.5", b"9" * 30]
+    spans = [found.span(1) for found in re.finditer(rb':("[^"]*"|\w+)', text)]
+    swapped = [text[:start] + value + text[end:] for start, end in spans for value in values]
+    outcomes = set()
+    for body in [*swapped, *(mangle(text, rng) for _ in range(1000)), b"[" * 60_000]:
+        try:
+            outcomes.add(type(Identity.decode(body).description))
+        except LinkError:
+            outcomes.add(LinkError)
+    assert outcomes == {Description, LinkError}
+
+
+def test_a_bitstream_from_a_later_release_is_named():
+    port = SimulatedPort(DESCRIPTION)
+    port.read = lambda size: Packet(HELLO, b'{"protocol":2}').encode()
+    with pytest.raises(LinkError, match="newer Viterbium"):
+        BoardEngine(port)
+
+
+def test_a_bridge_that_holds_bytes_for_16_ms_costs_under_a_fifth_of_the_line():
+    symbols = np.tile(SYMBOLS, (8, 1, 1))
+    assert bytes_a_second(DESCRIPTION, symbols, latency=0.016) > 0.8 * 100_000
+
+
 @contextmanager
 def serial_device(answer):
     """A pseudo-terminal, which pyserial opens as it would a USB bridge."""
@@ -164,7 +236,7 @@ def serial_device(answer):
 
 
 def test_a_user_gives_only_the_port(viterbium, monkeypatch):
-    monkeypatch.setattr(host, "_READ_SECONDS", 1)
+    monkeypatch.setattr(serial.Serial, "wait_scale", 10, raising=False)  # the board is slow
     board = SimulatedPort(DESCRIPTION)
     board.timeout = 0.001
 
@@ -185,7 +257,8 @@ def test_a_user_gives_only_the_port(viterbium, monkeypatch):
 @pytest.mark.parametrize(
     ("talk", "words"), [(b"", "does not answer"), (b"$GPGGA,~12,~\r\n", "not as a Viterbium")]
 )
-def test_no_board_on_the_port(viterbium, talk, words):
+def test_no_board_on_the_port(viterbium, monkeypatch, talk, words):
+    monkeypatch.setattr(serial.Serial, "wait_scale", 0.2, raising=False)
     Path("out.bits").write_text("precious")
     Path("in.s8").write_bytes(b"\1" * 10)
     with serial_device(lambda data: talk) as port:

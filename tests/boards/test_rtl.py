@@ -136,3 +136,22 @@ def test_lanes_take_several_steps_a_clock_in_any_pieces():
     assert Decoded.join([engine.feed(*piece) for piece in pieces]) == ModelEngine(description).feed(
         symbols, last
     )
+
+
+@pytest.mark.soak
+def test_a_billion_bits_of_the_benchmark_core():
+    """One stream, whose noise rises and falls between 1 and 5 dB."""
+    description, rng = Description(K7, soft_bits=3, status=False), np.random.default_rng(7)
+    rtl, model, history = RtlEngine(description), ModelEngine(description), np.zeros(6, np.uint8)
+    ours, theirs, compared = Decoded(), Decoded(), 0
+    for index in range(1000):
+        bits = rng.integers(0, 2, MILLION, np.uint8)
+        values = awgn(convolve(K7, bits, history), ebn0_db=1 + index % 5, rate=0.5, rng=rng)
+        piece, history = (quantise(values, 3, step=0.39), index == 999), bits[-K7.memory :]
+        ours = Decoded.join([ours, rtl.feed(*piece)])
+        theirs = Decoded.join([theirs, model.feed(*piece)])
+        count = min(len(ours.bits), len(theirs.bits))
+        (given, ours), (expected, theirs) = ours.split(count), theirs.split(count)
+        assert given == expected
+        compared += count
+    assert compared == 1000 * MILLION

@@ -19,3 +19,9 @@ module EHXPLLL (input CLKI, CLKFB, RST, STDBY, PHASESEL0, PHASESEL1, PHASEDIR, P
     FEEDBK_PATH = "";
   assign CLKOP = CLKI, LOCK = !RST && !STDBY;
 endmodule
+
+// A pad that is never left floating.
+module TRELLIS_IO (inout B, input I, T, output O);
+  parameter DIR = "INPUT";
+  generate if (DIR == "INPUT") assign O = B; else assign B = I; endgenerate
+endmodule
