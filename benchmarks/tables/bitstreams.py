@@ -9,7 +9,6 @@ from viterbium.scripts.describe import Choices
 
 PAGE = "boards.md"
 _CHECKED = "--frame 118 --crc CRC-16/XMODEM"
-_SMALL = "--code gsm --no-tester"
 #: By board: the options of each build.
 _BUILDS = {
     "icebreaker": [
@@ -18,19 +17,19 @@ _BUILDS = {
         "--code k15 --decoder m --survivors 64",
         "--code k9 --decoder ava --soft-bits 3",
         f"--code k9 --decoder adaptive-m --survivors 64 --max-frame 118 {_CHECKED} --mhz 24",
-        "--code k9 --decoder list --survivors 16 --no-sorter --frame 104 --crc CRC-8/SMBUS --mhz 24",
+        f"--code k9 --decoder list --no-sorter {_CHECKED} --mhz 24",
     ],
     "icestick": ["--acs-units 2 --soft-bits 3 --no-status"],
     "ice40-hx8k": ["--code gsm --tester", f"--code gsm --decoder list-viterbi {_CHECKED} --mhz 48"],
     "ulx3s-85f": [""],
     "ulx3s-45f": [
         f"--code gsm --decoder list-viterbi {_CHECKED} --no-tester --mhz 75",
-        "--code k11 --decoder list --survivors 4 --frame 104 --crc CRC-8/SMBUS --no-tester --mhz 75",
+        f"--code k11 --decoder list --survivors 4 {_CHECKED} --no-tester --mhz 75",
     ],
     "ulx3s-25f": [f"--code k11 --decoder adaptive-m {_CHECKED} --no-tester --mhz 75"],
     "ulx3s-12f": ["--code k11 --decoder ava --no-tester --mhz 75"],
     "versa-ecp5": ["--code k15 --decoder m --survivors 64 --no-tester --mhz 100"],
-    "versa-ecp5-5g": [_SMALL],
+    "versa-ecp5-5g": ["--code gsm --no-tester"],
 }
 
 
