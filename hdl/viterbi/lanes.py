@@ -48,7 +48,7 @@ class Lane(wiring.Component):
         link(m, self.i, waiting.i)
         link(m, waiting.o, scatter.i)
         link(m, scatter.o, core.i)
-        link(m, buffered(m, done.o), self.o)
+        link(m, buffered(m, buffered(m, done.o)), self.o)  # it may have far to go
 
         # Both count down to -1, which marks the overlap's end and the stretch's last bit.
         dropping = Signal(signed(overlap.bit_length() + 1), init=overlap - 1)
@@ -118,11 +118,11 @@ class LaneDecoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules += self._lanes
-        self._deal(m, buffered(m, self.i))
+        self._deal(m)
         self._collect(m)
         return m
 
-    def _deal(self, m: Module, beats: stream.Interface) -> None:
+    def _deal(self, m: Module) -> None:
         """Give each beat to the lane whose turn it is, and within an overlap to the next too.
 
         A round is a stretch's length, and starts where the next lane starts to listen. A stream
@@ -133,21 +133,24 @@ class LaneDecoder(wiring.Component):
         turn, count = Signal(lanes, init=1), Signal(range(length))
         padding, shared, warming = Signal(init=1), Signal(), Signal()
         # Beats reach the lanes some clocks after `room` was judged; their queues allow for that.
+        # So no enable has to reach a whole beat, whose bits may lie all over the chip.
         room = Signal()
-        m.d.sync += room.eq(Cat(delayed(m, lane.i.ready) for lane in self._lanes).all())
-        moves = room & beats.valid
-        ends = beats.payload.last & ~padding
+        m.d.sync += room.eq(Cat(delayed(m, lane.i.ready, 2) for lane in self._lanes).all())
+        closes = fires(self.i) & self.i.payload.last
+        taken, ends = delayed(m, Cat(fires(self.i), closes), reset=True)
+        m.d.sync += self.i.ready.eq(room & ~padding & ~closes & ~ends)
+        moves = taken | padding & room
         at_overlap, at_parting, at_length = Signal(), Signal(), Signal()
         marks = ((at_overlap, overlap), (at_parting, 2 * overlap), (at_length, length))
-        m.d.comb += beats.ready.eq(room & ~padding)
 
-        beat = Signal.like(beats.payload, reset_less=True)
-        m.d.sync += [beat.eq(beats.payload), beat.last.eq(ends)]
+        beat = Signal.like(self.i.payload, reset_less=True)
+        m.d.sync += [beat.eq(delayed(m, self.i.payload)), beat.last.eq(ends)]
         with m.If(~ends):
             m.d.sync += beat.unused.eq(0)
-        with m.If(padding):
-            m.d.sync += [symbol.erased.eq(1) for step in beat.steps for symbol in step]
-        before, spread = turn.rotate_right(1), delayed(m, beat)
+        spread = delayed(m, beat)
+        with m.If(delayed(m, padding)):
+            m.d.sync += [symbol.erased.eq(1) for step in spread.steps for symbol in step]
+        before = turn.rotate_right(1)
         for index, lane in enumerate(self._lanes):
             takes = delayed(m, moves & (turn[index] | shared & before[index]), 2, reset=True)
             parts = delayed(m, at_parting & before[index], 2)
