@@ -30,5 +30,9 @@ def simulate(folder, sources, module, *, tests, scenario, top="top", only=None):
         timescale=("1ns", "1ps"),
     )
     plusargs = [f"+scenario={folder / 'scenario.json'}"]
-    results = runner.test(module, hdl_toplevel=top, plusargs=plusargs, seed=1, test_filter=only)
+    # By default cocotb compiles every import afresh, which takes longer than most benches.
+    own_only = {"COCOTB_REWRITE_ASSERTION_FILES": "test_*.py bench.py"}
+    results = runner.test(
+        module, hdl_toplevel=top, plusargs=plusargs, seed=1, test_filter=only, extra_env=own_only
+    )
     assert get_results(results) == (tests, 0)  # (ran, failed)

@@ -19,7 +19,7 @@ from viterbium.boards.files import scratch_folder
 from viterbium.boards.flow.place import NETLIST
 from viterbium.boards.flow.tools import ToolError, run_tool
 from viterbium.boards.manifest import read_manifest
-from viterbium.boards.simulation.compiler import Recipe, load_library
+from viterbium.boards.simulation.compiler import OPTIMISE, Recipe, load_library
 from viterbium.boards.simulation.port import CompiledPort
 from viterbium.sim_model import InputError
 
@@ -42,7 +42,9 @@ _SCRIPT = [
     "proc -norom",
     "flatten -noscopeinfo -wb",
     "deminout",
-    "opt -purge -keepdc",
+    "rename -hide w:*",  # so that the cells' insides are inlined
+    "attrmap -remove src -remove hdlname -remove keep",
+    *OPTIMISE,
     "write_cxxrtl -g0 design.cc",
 ]
 

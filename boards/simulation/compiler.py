@@ -23,19 +23,17 @@ from viterbium.boards.errors import NoCompilerError
 from viterbium.boards.files import scratch_folder, write_files
 from viterbium.boards.flow.tools import ToolError, run_yosys
 from viterbium.boards.flow.verilog import to_rtlil
+from viterbium.boards.simulation.reshape import reshape
 
 log = logging.getLogger(__name__)
 
 _FLAGS = ["-std=c++14", "-O2", "-w", "-shared", "-fPIC", "-fvisibility=hidden", "-DCXXRTL_NDEBUG"]
-_SCRIPT = [
-    "read_rtlil design.il",
-    "proc -norom",
-    "flatten -noscopeinfo",
-    "opt -purge -keepdc",
-    "write_cxxrtl -g0 design.cc",
-]
+_READ = ["read_rtlil design.il", "proc -norom", "flatten -noscopeinfo"]
+#: Wires with one driver each let a clock settle in one pass, which is three times as fast.
+OPTIMISE = ["opt -purge -keepdc", "splitnets -driver", "opt_clean -purge"]
+_SCRIPT = [*_READ, *OPTIMISE, "write_cxxrtl -g0 design.cc"]
 #: Optimising would merge or drop the signals that a waveform is to show.
-_WAVEFORM_SCRIPT = [*_SCRIPT[:3], "write_cxxrtl -g4 design.cc"]
+_WAVEFORM_SCRIPT = [*_READ, "write_cxxrtl -g4 design.cc"]
 _WAVEFORM_FLAGS = ["-O1", "-DWAVEFORM"]
 
 
@@ -98,6 +96,8 @@ def _compile(recipe: Recipe) -> bytes:
     with scratch_folder() as folder:
         write_files(folder, recipe.sources)
         run_yosys(list(recipe.script), folder)
+        source = folder / "design.cc"
+        source.write_text(reshape(source.read_text()))
         command = [*compiler, *recipe.flags, f"-I{runtime}", recipe.driver, "-o", "library"]
         result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         if result.returncode:
