@@ -1,17 +1,21 @@
 """The examples in the README and the docs do what they show.
 
 A `console` block is run in a shell, a page's blocks in one folder, and must print what it shows.
-An `sh` block needs a board or a user's file, or is slow, and is not run.
+The `viterbium` commands of an `sh` block are slow, so here only their options are checked, and
+`make soak` runs them; it leaves out those that need a board or a recording.
 """
 
 import doctest
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from viterbium.scripts import cli
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
@@ -31,6 +35,33 @@ def test_commands(page, tmp_path):
             options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "text": True}
             result = subprocess.run(command, shell=True, capture_output=True, **options)
             assert (result.returncode, result.stdout) == (0, shown), result.stderr
+
+
+def slow_commands(page):
+    blocks = "".join(re.findall(r"(?s)```sh\n(.*?)```", PAGES[page].read_text()))
+    lines = blocks.replace("\\\n", " ").splitlines()
+    return [
+        shlex.split(line.split("|")[0], comments=True)[1:]
+        for line in lines
+        if line.startswith("viterbium ")
+    ]
+
+
+@pages_with("\nviterbium ")
+def test_the_options_of_slow_commands(page):
+    for name, *arguments in slow_commands(page):
+        given = cli.viterbium.get_command(None, name).make_context(name, arguments).params
+        assert any(value is not None for value in given.values())
+
+
+@pytest.mark.soak
+@pages_with("\nviterbium ")
+def test_slow_commands(page, viterbium):
+    for arguments in slow_commands(page):
+        if arguments[0] == "decode" or {"--port", "--program"} & set(arguments):
+            continue
+        result = viterbium(shlex.join(arguments))
+        assert result.status == 0, (arguments, result.err)
 
 
 @pages_with(">>> ")
