@@ -11,11 +11,9 @@ from viterbium.sim_model.arrays import Symbols
 class _Bridge(SimulatedPort):
     """Holds every byte from the board for the whole ``latency``, which is the worst case."""
 
-    wait_scale = 1
-
     def __init__(self, description: Description, latency: float) -> None:
         super().__init__(description)
-        self._latency = latency
+        self._latency, self.wait_scale = latency, 1
         self._held: deque[tuple[float, bytes]] = deque()
 
     def read(self, size: int = 1) -> bytes:

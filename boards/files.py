@@ -15,6 +15,8 @@ from viterbium.sim_model import InputError
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Open a file that takes the place of ``path`` only if the block ends without an error."""
+    if str(path) == "-":
+        raise InputError("- is no file here; name one, or /dev/stdout")
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file")
     if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced

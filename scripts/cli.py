@@ -14,7 +14,7 @@ from viterbium.scripts import commands
 from viterbium.scripts.console import say, show_logs
 from viterbium.sim_model import InputError, ViterbiumError
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 
 class _Subcommands(click.Group):
@@ -27,6 +27,12 @@ class _Subcommands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         return import_module(f"{commands.__name__}.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # as after `| head`; click would end with 1, which means a failure
+            return PIPE_CLOSED
 
 
 @click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -8,8 +8,10 @@ from typing import Any
 import click
 
 from viterbium.hdl import find_crc
+from viterbium.scripts.console import warn
 from viterbium.sim_model import Code, Description, InputError, Puncture, Termination
 from viterbium.sim_model.description import ALGORITHMS
+from viterbium.sim_model.errors import require_range
 from viterbium.sim_model.presets import find_preset
 
 DEFAULT_CODE = "171,133"
@@ -59,6 +61,18 @@ def _code_options() -> list[click.Option]:
     ]
 
 
+def _parser(parse: Callable[[str], Any], metavar: str, **_: str) -> Callable[[str], Any]:
+    """``parse``, with a refusal that shows the form of the value."""
+
+    def checked(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError:
+            raise ValueError(f"give {metavar} in whole numbers, not {text!r}") from None
+
+    return int if parse is int else checked
+
+
 def _decoder_options() -> list[click.Option]:
     """One option for each parameter of any algorithm."""
     declared: dict[str, list[Field]] = {}
@@ -68,7 +82,7 @@ def _decoder_options() -> list[click.Option]:
     options = []
     for name, uses in declared.items():
         text = " ".join(dict.fromkeys(use.metadata["help"] for use in uses))
-        kind = {"type": uses[0].metadata["parse"], "metavar": uses[0].metadata["metavar"]}
+        kind = {"type": _parser(**uses[0].metadata), "metavar": uses[0].metadata["metavar"]}
         settings: dict[str, Any] = {"is_flag": True} if uses[0].default is False else kind
         options.append(click.Option([flag_of(name)], default=None, help=text, **settings))
     return options
@@ -89,8 +103,8 @@ class Choices:
         given = dict(self.given)
         text, rate = given.pop("code", DEFAULT_CODE), given.pop("rate", None)
         length = given.pop("constraint_length", None)
-        if length == 0:
-            raise InputError("--constraint-length must be from 3 to 15, not 0")
+        if length is not None:
+            require_range("--constraint-length", length, 3, 15)
         if rate and "puncture" in given:
             raise InputError("--rate and --puncture both set the pattern; give one of them")
         if preset := find_preset(text, rate):
@@ -98,6 +112,8 @@ class Choices:
             code = Code(code.generators, length or 0)
             if preset.termination and given.keys() & {"frame", "max_frame"}:
                 given.setdefault("termination", preset.termination)
+            elif preset.termination and "termination" not in given:
+                warn(f"{text} sends {preset.termination} frames; with no --frame this is a stream")
         else:
             code, puncture = Code.parse(text, length or 0), Puncture("1")
             if rate not in (None, f"1/{code.n}"):

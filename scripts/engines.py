@@ -14,7 +14,7 @@ from viterbium.boards.simulation.port import SimulatedPort
 from viterbium.boards.simulation.rtl import RtlEngine
 from viterbium.scripts.console import warn
 from viterbium.scripts.describe import Choices, Decorator, flag_of, grouped
-from viterbium.sim_model import Description, Engine, InputError, ModelEngine
+from viterbium.sim_model import Description, Engine, InputError, ModelEngine, Termination
 
 SIMULATED_PORT = "sim"
 
@@ -67,12 +67,19 @@ def board_description(choices: Choices, built: Description) -> Description:
     stored |= {name: getattr(built.decoder, name) for name in decoder}
     dropped = {"constraint_length": None} if "code" in choices.given else {}
     dropped |= {"puncture": None} if "rate" in choices.given else {}
+    is_stream = built.termination == Termination.STREAM
+    if is_stream and "frame" in choices.given and "termination" not in choices.given:
+        raise InputError(
+            "the board's bitstream decodes a stream, and --frame alone means terminated frames; "
+            "build it with --frame, or add --termination stream"
+        )
     try:
         wanted = Choices(**stored | dropped | choices.given).description()
     except InputError as error:
         raise InputError(f"with the board's bitstream ({built.decoder.name}), {error}") from None
-    # The host cuts frames and restores punctured places, so those two are free.
-    description = replace(built, frame=wanted.frame, puncture=wanted.puncture)
+    # The host cuts frames, restores punctured places, and checks the CRC of a stream's frames.
+    crc = wanted.crc if is_stream and wanted.frame else built.crc
+    description = replace(built, frame=wanted.frame, puncture=wanted.puncture, crc=crc)
     have, want = description.to_dict(), wanted.to_dict()
     have, want = have | have.pop("decoder"), want | want.pop("decoder")
     for name in have:

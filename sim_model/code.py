@@ -125,6 +125,7 @@ def _spell(generators: tuple[int, ...]) -> str:
 
 
 def _mirrored(generators: list[int], constraint_length: int) -> tuple[int, ...]:
+    require_range("the constraint length", constraint_length, 0, 15)
     width = max(constraint_length, *(generator.bit_length() for generator in generators))
     return tuple(reverse_bits(abs(g), width) * (-1 if g < 0 else 1) for g in generators)
 

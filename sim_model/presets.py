@@ -104,7 +104,7 @@ def find_preset(text: str, rate: str | None = None) -> Preset | None:
     name = _OTHER_CODES.get((name, rate or ""), _OTHER_NAMES.get(name, name))
     if name in PRESETS or re.search("[,: ]", name):
         return PRESETS.get(name)
-    close = difflib.get_close_matches(name, [*PRESETS, *_OTHER_NAMES], n=1)
+    close = difflib.get_close_matches(name, [*PRESETS, *_OTHER_NAMES], n=1) * (not name.isdigit())
     hint = f"did you mean {close[0]}? Give" if close else "give"
     raise InputError(
         f"no code is called {text!r}; {hint} a name from `viterbium list codes`, "

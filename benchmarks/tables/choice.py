@@ -28,9 +28,8 @@ _DECODERS = [
     ("`ava`", "k11", AdaptiveViterbi()),
     ("`adaptive-m`", "k11", AdaptiveM()),
     ("`m --survivors 64`", "k15", MAlgorithm(survivors=64)),
-    ("`viterbi --acs-units 128`", "k11", Viterbi(acs_units=128)),
-    ("`m --survivors 16`", "k15", MAlgorithm(survivors=16)),
-    ("`list --survivors 16`", "k11", CrcList(survivors=16)),
+    ("`m --survivors 16 --no-sorter`", "k15", MAlgorithm(survivors=16, no_sorter=True)),
+    ("`list --survivors 16 --no-sorter`", "k11", CrcList(survivors=16, no_sorter=True)),
 ]
 
 

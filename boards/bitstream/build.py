@@ -27,8 +27,9 @@ from viterbium.boards.flow.verilog import flatten_rtlil
 from viterbium.boards.link import protocol
 from viterbium.boards.link.top import BoardTop
 from viterbium.boards.link.uart import FEWEST_CLOCKS_A_BIT
-from viterbium.boards.manifest import manifest_text
+from viterbium.boards.manifest import manifest_text, write_with_manifest
 from viterbium.sim_model import Description, InputError
+from viterbium.sim_model.errors import require_range
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +96,7 @@ def _clocks(board: Board, baud: int) -> dict[float, Pll | None]:
 
 
 def _clocks_per_bit(mhz: float, baud: int) -> int:
-    return round(mhz * 1e6 / baud) if baud > 0 else 0
+    return round(mhz * 1e6 / baud)
 
 
 def _route(design: Pinned, folder: Path, *options: str) -> Routed:
@@ -125,6 +126,7 @@ def build(
     """
     found, folder = find_board(board), Path(folder)
     check_folder(folder)
+    require_range("--baud", baud, protocol.LOWEST_BAUD, 1 << 30)
     found = replace(found, pll_input=found.pll_input or _find_pll_input(found))
     tester = found.family == ECP5 if tester is None else tester
     clocks, limit = _clocks(found, baud), mhz or found.usual_mhz
@@ -173,5 +175,5 @@ def build(
         clock_mhz=clock_mhz,
         **asdict(routed),
     )
-    write_files(folder, contents | {"manifest.json": manifest})
+    write_with_manifest(folder, contents, manifest)
     return Bitstream(folder / name, routed, clock_mhz)

@@ -131,6 +131,11 @@ def _lack_of(platform: Any) -> str | None:
     if not str(getattr(platform, "device", "")).startswith(tuple(_SERIES)):
         return "an iCE40 or an ECP5 as its `device`"
     instance = platform()
+    if instance.device not in (devices := instance._nextpnr_device_options):
+        return f"one of {', '.join(devices)} as its `device`"
+    packages = instance._nextpnr_package_options
+    if instance.device.startswith("LFE5") and instance.package not in packages:
+        return f"one of {', '.join(packages)} as its `package`"
     try:
         if not {"rx", "tx"} <= {pin.name for pin in instance.lookup("uart").ios}:
             raise ResourceError

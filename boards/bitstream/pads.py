@@ -11,6 +11,7 @@ from viterbium.boards.bitstream.catalogue import Board
 from viterbium.boards.bitstream.clocking import Pll, add_clock
 from viterbium.boards.flow.place import ICE40, Device
 from viterbium.hdl import Tuned
+from viterbium.sim_model import InputError
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,10 @@ def pin_out(board: Board, top: wiring.Component, pll: Pll | None) -> Pinned:
             return {k: v for k, v in super().file_templates.items() if k.endswith(wanted)}
 
     platform, pads = Platform(), _Pads(board, top, pll)
-    files = platform.prepare(pads, "top").files
+    try:
+        files = platform.prepare(pads, "top").files
+    except (NameError, ResourceError) as error:  # an unknown connector, or a pin used twice
+        raise InputError(f"cannot use {board.name}'s pins ({error}); mend its platform") from None
     if board.family == ICE40:
         suffix = platform._nextpnr_package_options.get(platform.device, "")
         package, speed, kind = platform.package.lower() + suffix, (), "pcf"

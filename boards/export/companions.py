@@ -30,6 +30,17 @@ def fusesoc_core(manifest: dict[str, Any], models: list[str], has_bench: bool) -
     return "\n".join([*lines, *targets, ""])
 
 
+def puncturing_note(manifest: dict[str, Any]) -> str | None:
+    """What a core leaves to another, where its description has a pattern that it does not apply."""
+    if not manifest["description"].get("puncture"):
+        return None
+    return {
+        "encoder": "this core gives every symbol; `--core puncturer` then applies the pattern",
+        "decoder": "this core takes whole steps, with the punctured symbols erased; "
+        "`--core receiver` erases them itself",
+    }.get(manifest["core"])
+
+
 def data_sheet(manifest: dict[str, Any], top: wiring.Component) -> str:
     """One page of Markdown."""
     description = dict(manifest["description"])
@@ -48,6 +59,7 @@ def data_sheet(manifest: dict[str, Any], top: wiring.Component) -> str:
         f"- Throughput: {f'up to {rate:.3g} bits a clock' if rate else 'depends on the data'}.",
         f"- Latency: {f'at most {latency} clocks' if latency else 'depends on the data'}, "
         "when nothing stalls.",
+        *([f"- Puncturing: {note}."] if (note := puncturing_note(manifest)) else []),
         "- Area and clock rate: `viterbium synth` with the same options measures them.",
         "",
         "| Parameter | Value |",

@@ -28,7 +28,7 @@ ICE40 = Family("ice40", "ICESTORM_LC", "ICESTORM_RAM", "--asc", ("icepack",), ".
 ECP5 = Family("ecp5", "TRELLIS_COMB", "DP16KD", "--textcfg", ("ecppack", "--compress"), ".bit")
 
 
-NETLIST = "netlist.v"
+NETLIST = "viterbium_netlist.v"
 _TOP = "-top top -json top.json"
 _SCRIPTS_TO_LOAD = {
     # Yosys 0.71 reorders a RAM's contents with XORs, so each unused bit would spoil a used one.

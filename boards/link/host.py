@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,14 @@ from viterbium.boards.errors import LinkError
 from viterbium.boards.link import protocol
 from viterbium.boards.link.protocol import Fault, Identity, Packet, PacketReader
 from viterbium.sim_model import InputError
+
+#: pyserial lets the terminal library's own errors through, where there is one.
+_PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+if sys.platform != "win32":
+    import termios
+
+    _PORT_ERRORS += (termios.error,)
+_OPENING_ERRORS = (*_PORT_ERRORS, OverflowError, ValueError)
 
 _READ_SECONDS = 0.1
 _GREETINGS = 3
@@ -56,7 +65,7 @@ class Link:
     def _port_errors(self) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
+        except _PORT_ERRORS as error:
             raise LinkError(f"lost {self._port.port} ({error}); check the cable") from None
 
     def _now(self) -> float:
@@ -164,10 +173,12 @@ def open_port(name: str, baud: int) -> serial.Serial:
         raise InputError(f"--baud must be above 0, not {baud}")
     try:
         return serial.Serial(name, baud, exclusive=True)
-    except (OSError, OverflowError, ValueError) as error:
+    except _OPENING_ERRORS as error:
         code = getattr(error, "errno", None)
         advice = "`python -m serial.tools.list_ports` lists the ports; --port sim needs no board"
         if code == errno.EACCES:
             advice = "join the port's group (often dialout), and log in again"
+        if code in (errno.EAGAIN, errno.EBUSY):
+            advice = "another program has the port, so close that"
         reason = os.strerror(code) if code else error
         raise LinkError(f"cannot open {name}: {reason}; {advice}") from None

@@ -2,7 +2,7 @@
 
 from amaranth.hdl import Module, Mux, ResetInserter, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.crc.catalog import CRC16_IBM_3740
+from amaranth.lib.crc.catalog import CRC16_GENIBUS
 from amaranth.lib.wiring import In, Out
 
 from viterbium.boards.link.protocol import (
@@ -59,7 +59,7 @@ class Inbox(wiring.Component):
         m = Module()
         ring = self._ring
         m.submodules.ring = ResetInserter(self.greeted)(ring)
-        m.submodules.crc = crc = CRC16_IBM_3740(data_width=8).create()
+        m.submodules.crc = crc = CRC16_GENIBUS(data_width=8).create()
         wiring.connect(m, ring.o, wiring.flipped(self.o))
         m.d.comb += self.taken.eq(ring.position)
 

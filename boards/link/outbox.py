@@ -2,7 +2,7 @@
 
 from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import memory, stream, wiring
-from amaranth.lib.crc.catalog import CRC16_IBM_3740
+from amaranth.lib.crc.catalog import CRC16_GENIBUS
 from amaranth.lib.wiring import In, Out
 
 from viterbium.boards.link.protocol import ESCAPE, ESCAPE_MASK, FLAG, HELLO, LONGEST_REPLY
@@ -45,7 +45,7 @@ class Outbox(wiring.Component):
         # No byte of JSON is 0, so that marks its end.
         text = self._identity + b"\0"
         m.submodules.rom = rom = memory.Memory(shape=8, depth=len(text), init=text)
-        m.submodules.crc = crc = CRC16_IBM_3740(data_width=8).create()
+        m.submodules.crc = crc = CRC16_GENIBUS(data_width=8).create()
         reader = rom.read_port()
         index = Signal(range(max(len(text), 2 * LONGEST_REPLY)))
         sequence, reported, due = Signal(7), Signal.like(self.taken), Signal()

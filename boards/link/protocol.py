@@ -12,6 +12,8 @@ from viterbium.sim_model.errors import require_range
 
 VERSION = 1
 DEFAULT_BAUD = 1_000_000
+#: Below this, an identity would outlast the wait for it.
+LOWEST_BAUD = 9600
 
 FLAG, ESCAPE, ESCAPE_MASK = 0x7E, 0x7D, 0x20
 #: The header of a greeting and of its answer. Any lower header is a sequence number.
@@ -56,6 +58,7 @@ class Identity:
     def encode(self) -> bytes:
         """The body of the answer to a greeting."""
         fields = {"protocol": VERSION, **vars(self), "description": self.description.to_dict()}
+        fields["status"] = list(self.description.status_widths.items())
         return json.dumps(fields, separators=(",", ":")).encode()
 
     @classmethod
@@ -70,9 +73,16 @@ class Identity:
             require_range("the board's buffer", fields["buffer"], 64, 1 << 16)
             require_range("the board's latency", fields["latency"], 0, 1 << 40)
             description = Description.from_dict(fields["description"])
+            if fields["status"] != [list(field) for field in description.status_widths.items()]:
+                raise ValueError("its status fields are not its description's")
             return cls(description, fields["buffer"], fields["latency"], fields["tester"] is True)
         except (KeyError, RecursionError, TypeError, ValueError) as error:
             raise LinkError(f"cannot use the board's identity ({error}); build it again") from None
+
+
+def _crc(data: bytes) -> bytes:
+    """CRC-16/GENIBUS. Uninverted, a packet would pass with a 0 more or less at its end."""
+    return (crc_hqx(data, 0xFFFF) ^ 0xFFFF).to_bytes(CRC_BYTES)
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,7 @@ class Packet:
     def encode(self) -> bytes:
         """The bytes on the wire, with the closing flag."""
         plain = bytes([self.header]) + self.body
-        plain += crc_hqx(plain, 0xFFFF).to_bytes(CRC_BYTES)
+        plain += _crc(plain)
         for special in (ESCAPE, FLAG):
             plain = plain.replace(bytes([special]), bytes([ESCAPE, special ^ ESCAPE_MASK]))
         return plain + bytes([FLAG])
@@ -112,6 +122,6 @@ class PacketReader:
         if not all(escaped):
             return None
         plain += b"".join(bytes([part[0] ^ ESCAPE_MASK]) + part[1:] for part in escaped)
-        if len(plain) <= CRC_BYTES or crc_hqx(plain, 0xFFFF):
+        if len(plain) <= CRC_BYTES or _crc(plain[:-CRC_BYTES]) != plain[-CRC_BYTES:]:
             return None
         return Packet(plain[0], plain[1:-CRC_BYTES])

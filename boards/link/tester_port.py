@@ -43,7 +43,7 @@ class TesterPort(wiring.Component):
     steps, bits : stream
         To the decoder, and from it.
     beat : Out
-        A strobe at least every ``2 * beat_clocks`` of a run, to tell the host that it goes on.
+        A strobe at least every ``2 * beat_clocks`` of a run in which a step or a bit has moved.
     """
 
     i: stream.Interface
@@ -69,7 +69,11 @@ class TesterPort(wiring.Component):
         link(m, tester.steps, self.steps)
         link(m, self.bits, tester.bits)
         tick = tester.totals.clocks[self._beat_clocks.bit_length() - 1]
-        m.d.sync += self.beat.eq(tick & ~delayed(m, tick))
+        moved = Signal()  # a decoder that hangs must fall silent
+        m.d.sync += [
+            self.beat.eq(tick & ~delayed(m, tick) & moved),
+            moved.eq(moved & ~self.beat | delayed(m, fires(self.steps) | fires(self.bits))),
+        ]
 
         table_bytes = _WORD_BYTES << self._description.soft_bits
         received = Signal(len(tester.settings.as_value()), reset_less=True)

@@ -55,7 +55,7 @@ class BitstreamPort(CompiledPort):
     Its clock has the rate that the dividers of its own PLL give.
     """
 
-    wait_scale = 0.01  # a clock of gates is slow to simulate
+    _BITS_A_SECOND = 10_000  # a clock of gates is slow to simulate
 
     def __init__(self, path: Path) -> None:
         if not path.is_file():

@@ -7,11 +7,12 @@ from typing import Any
 
 import serial
 
-from viterbium.boards.link.protocol import DEFAULT_BAUD
+from viterbium.boards.link.protocol import DEFAULT_BAUD, LOWEST_BAUD
 from viterbium.boards.link.top import BoardTop
 from viterbium.boards.link.uart import FEWEST_CLOCKS_A_BIT
 from viterbium.boards.simulation.compiler import load_simulation
 from viterbium.sim_model import Description
+from viterbium.sim_model.errors import require_range
 
 _CLOCKS_A_CALL = 2048
 
@@ -22,8 +23,8 @@ class CompiledPort(serial.SerialBase):
     The design runs only while ``read`` waits, and ``timeout`` counts simulated time.
     """
 
-    #: There is no USB bridge to wait for.
-    wait_scale = 0.03
+    #: There is no USB bridge to wait for, so a second of the host's waits is this many bit times.
+    _BITS_A_SECOND = 30_000
 
     def __init__(self, library: ctypes.CDLL, name: str, *, clock_hz: float, baud: int) -> None:
         self._library, self._clock_hz = library, clock_hz
@@ -31,7 +32,7 @@ class CompiledPort(serial.SerialBase):
         library.run.restype = library.clocks.restype = ctypes.c_uint64
         self._handle = ctypes.c_void_p(library.create())
         weakref.finalize(self, library.destroy, self._handle)
-        self._received = bytearray()
+        self._received, self.wait_scale = bytearray(), self._BITS_A_SECOND / baud
         super().__init__(name, baud, timeout=1)
 
     def open(self) -> None:
@@ -82,14 +83,15 @@ def _board(description: Description, tester: bool) -> ctypes.CDLL:
 class SimulatedPort(CompiledPort):
     """A pyserial port with a whole board top in compiled simulation on its other end.
 
-    The board is built for the default baud rate, with the error-rate tester if ``tester``. It
+    The board is built for ``baud``, with the error-rate tester if ``tester``. It
     runs only while ``read`` waits, and ``timeout`` counts simulated time.
     """
 
     def __init__(
         self, description: Description, *, baud: int = DEFAULT_BAUD, tester: bool = False
     ) -> None:
-        clock_hz = DEFAULT_BAUD * FEWEST_CLOCKS_A_BIT
+        require_range("--baud", baud, LOWEST_BAUD, 1 << 30)
+        clock_hz = baud * FEWEST_CLOCKS_A_BIT
         super().__init__(_board(description, tester), "sim", clock_hz=clock_hz, baud=baud)
 
     def reset_board(self) -> None:

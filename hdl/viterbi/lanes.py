@@ -101,7 +101,7 @@ class LaneDecoder(wiring.Component):
     def __init__(self, description: Description) -> None:
         parameters = description.decoder
         if not isinstance(parameters, Viterbi) or parameters.lanes < 2 or description.status:
-            raise InputError("a core with several steps a beat needs --lanes and --no-status")
+            raise InputError("several steps a beat take --lanes of 2 or more, and give no --status")
         if description.code.constraint_length > LARGEST_PARALLEL_K:
             raise InputError(f"--lanes takes K up to {LARGEST_PARALLEL_K}; use --engine model")
         self.description, self.lanes = description, parameters.lanes

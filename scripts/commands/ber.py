@@ -114,6 +114,7 @@ def command(
             has_tester=partial(has_tester, board) if board else lambda _: simulated,
             describe=describe or Choices.description,
         )
+        trials = [replace(trial, physical=board is not None) for trial in trials]
         if (target_fer or max_frames) and not all(trial.description.frame for trial in trials):
             raise InputError("--target-fer and --max-frames count frames; give --frame")
         if "noise" not in given and any(t.engine == "board" and t.noise != TESTER for t in trials):
@@ -142,7 +143,7 @@ def _check_outputs(output: Path | None, csv: Path | None) -> None:
     if output and (str(output) == "-" or (output.exists() and not output.is_file())):
         raise InputError(f"{output} is not a file that a sweep can be resumed from; name one")
     for path in filter(None, (output, csv)):
-        if path.is_dir() or not path.parent.is_dir():
+        if str(path) == "-" or path.is_dir() or not path.parent.is_dir():
             raise InputError(f"cannot write {path}; name a file in a folder that exists")
         if path.is_file() or not path.exists():
             check_folder(path.parent)

@@ -21,7 +21,7 @@ from viterbium.scripts.receive.options import StreamOptions
 @click.option("-o", "--output", type=Path, required=True, metavar="DIR", help="The folder to fill.")
 @click.option("--baud", type=int, default=DEFAULT_BAUD, help=f"The UART's rate. [{DEFAULT_BAUD}]")
 @click.option(
-    "--mhz", type=float, help="The clock rate. [the board's usual, or what timing allows]"
+    "--mhz", type=float, help="The highest clock rate. [the board's usual, or what timing allows]"
 )
 @click.option("--tester/--no-tester", default=None, help="Add the error-rate tester. [on an ECP5]")
 @click.option("--program", "loads", is_flag=True, help="Load the bitstream into the board.")
@@ -43,8 +43,8 @@ def command(
         built = build(description, name, output, baud=baud, mhz=mhz, tester=tester)
     routed = built.routed
     say(
-        f"Wrote {built.path} and manifest.json: {routed.luts:,} LUTs, {routed.block_rams} block "
-        f"RAMs; it runs at {built.clock_mhz:g} MHz, and timing allows {routed.mhz:.1f}"
+        f"Wrote {built.path} and the files beside it: {routed.luts:,} LUTs, {routed.block_rams} "
+        f"block RAMs; it runs at {built.clock_mhz:g} MHz, and timing allows {routed.mhz:.1f}"
     )
     if loads:
         program(board, built.path)

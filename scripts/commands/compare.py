@@ -28,7 +28,14 @@ from viterbium.scripts.receive.options import (
 from viterbium.scripts.receive.report import Report, Totals
 from viterbium.scripts.receive.session import Deframer, Plan, Session
 from viterbium.scripts.receive.symbols import Batch
-from viterbium.sim_model import Decoded, Description, InputError, ModelEngine, transmit
+from viterbium.sim_model import (
+    Decoded,
+    Description,
+    InputError,
+    ModelEngine,
+    ViterbiumError,
+    transmit,
+)
 
 _RANDOM_BITS = 1000  # in a frame, unless the description says
 _STEPS_A_BATCH = 1 << 16
@@ -88,7 +95,8 @@ def command(
         )
         if against:
             format = bit_format(against, output_format) or "bits"
-            theirs = read_bits(stack.enter_context(open_source(against)), format)
+            frame = (session.plan.framing or description).frame
+            theirs = read_bits(stack.enter_context(open_source(against)), format, frame)
             comparison: Comparison = _FileComparison(against, theirs, format, session.plan)
         else:
             comparison = _EngineComparison(engine.name, engine.description)
@@ -104,6 +112,8 @@ def command(
                 break
         else:
             comparison.finish()
+            if comparison.is_empty:
+                raise ViterbiumError("there is no frame to compare; check --sync-word and --frame")
             if feed and feed.reader.short_end:
                 warn(f"{feed.source.name} {feed.reader.short_end}; that part is left out")
         if notes:
@@ -143,15 +153,10 @@ class _FileComparison(Comparison):
     def __init__(self, name: str, bits: Iterator[np.ndarray], format: str, plan: Plan) -> None:
         super().__init__(name, bits_only=True, spare_bits=0 if format == "bits" else 7)
         self._bits, self._deframer = bits, Deframer(plan)
-        self._frame = (plan.framing or plan.description).frame
-        self._pads_frames = format == "hex" and self._frame is not None
         self._lead = 0
 
     def feed(self, batch: Batch, decoded: Decoded) -> None:
         expected = self._deframer.feed(batch, decoded)
-        if self._pads_frames and self._frame:
-            frames = expected.bits.reshape(-1, self._frame)
-            expected = Decoded.of_frames(np.pad(frames, [(0, 0), (0, -self._frame % 8)]), {})
         self.add(replace(expected, status={}), Decoded())
         self._lead -= len(expected.bits)
         self._read_ahead(0)

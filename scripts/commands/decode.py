@@ -10,9 +10,9 @@ from viterbium.boards.files import replacing
 from viterbium.scripts.console import say, warn
 from viterbium.scripts.describe import Choices, description_options
 from viterbium.scripts.engines import EngineChoice, engine_options
-from viterbium.scripts.formats.names import OUTPUT_FORMATS, STANDARD_STREAM, bit_format
+from viterbium.scripts.formats.names import OUTPUT_FORMATS, STANDARD_STREAM, decoded_format
 from viterbium.scripts.formats.writing import BitWriter, open_output, refuse_same_file
-from viterbium.scripts.receive.diagnosis import diagnose
+from viterbium.scripts.receive.diagnosis import diagnose, diagnose_frames
 from viterbium.scripts.receive.feed import open_feed
 from viterbium.scripts.receive.options import (
     Reading,
@@ -50,7 +50,7 @@ def command(
 ) -> None:
     """Decode the symbols in IN, or in standard input for -."""
     refuse_same_file(path, output, report, where.vcd)
-    format = bit_format(output, output_format) or "bits"
+    format = decoded_format(output, output_format)
     work, found = Totals(), Totals()
     with ExitStack() as stack:
         session = stack.enter_context(Session(choices, where, reading, stream))
@@ -74,9 +74,12 @@ def command(
 
         if short_end := feed.reader.short_end or deframer.short_end:
             warn(f"{source.name} {short_end}; that part is left out")
-        if not found.frames or not plan.framing or not stream.sync_word:
-            if problem := diagnose(feed.reader, source, feed.reading, plan.description, work):
-                warn(problem)
+        if found.frames and stream.sync_word:  # between its frames, a stream may well be noise
+            problem = diagnose_frames(plan.description, found)
+        else:
+            problem = diagnose(feed.reader, source, feed.reading, plan.description, work)
+        if problem:
+            warn(problem)
         if not found.frames:
             if source.interrupted:
                 raise click.Abort

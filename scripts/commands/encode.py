@@ -55,6 +55,8 @@ def command(
         if output_format:
             raise InputError(f"IN holds bits, so --format must be one of {', '.join(_BIT_FORMATS)}")
         format, output_format = None, format
+    if format == "packed" and bit_format(path, None) in ("bits", "hex") and path[-4:] != ".txt":
+        warn(f"--format is that of {path}, so its characters are encoded; see --output-format")
     if not (format := bit_format(path, format)):
         raise InputError(f"cannot tell the format of {path}; give --format bits, hex or packed")
     if output == STANDARD_STREAM:
@@ -70,15 +72,16 @@ def command(
     )
     rate = transmitter.rate * (modulation.bits if modulation else 1)
     sigma = 0.0 if ebn0 is None else noise_sigma(ebn0, rate)
-    rng = np.random.default_rng(seed)
+    rng, symbols = np.random.default_rng(seed), 0
 
     with (
         open_source(path) as source,
         open_symbol_writer(output, output_format, paired=paired) as writer,
         progress("Encoding", source.size) as show,
     ):
-        bits = read_bits(source, format)
+        bits = read_bits(source, format, transmitter.payload_bits)
         for coded, ends_rows in transmitter.rows(bits, modulation.bits if modulation else 1):
+            symbols += coded.size
             values = _values(coded, modulation, paired)
             ends = (
                 values.shape[1] * np.arange(1, len(values) + 1) if ends_rows else np.zeros(0, int)
@@ -88,7 +91,16 @@ def command(
             show(source.position)
         if not transmitter.bits_sent:
             need = f"; a frame needs {transmitter.payload_bits:,}" if transmitter.left_over else ""
-            raise InputError(f"{source.name} holds {transmitter.left_over} bits{need}; check it")
+            raise InputError(
+                f"{source.name} holds {transmitter.left_over} bits{need}; check it, or give "
+                "--format packed to send its bytes"
+            )
+    unit = modulation.bits if modulation else 8 if output_format == "packed" else 1
+    if (padding := -symbols % unit) and not transmitter.payload_bits:
+        warn(
+            f"{padding} symbols fill the last {'point' if modulation else 'byte'}, and `decode` "
+            "takes them for data unless it is given --frame"
+        )
     if transmitter.left_over > (0 if format in ("bits", "unpacked") else 7):
         warn(
             f"{source.name} ends in mid-frame: its last {transmitter.left_over:,} bits, of the "

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from viterbium.hdl import find_crc
 from viterbium.scripts.console import say
 from viterbium.scripts.describe import Choices, description_options
 from viterbium.scripts.formats.writing import refuse_same_file
@@ -72,8 +73,9 @@ def _send(
     """One frame, with hard decisions unless there is noise."""
     if not re.fullmatch("[01]+", bits := "".join(bits.split())):
         raise InputError("--bits takes 0s and 1s, as in 1011")
-    payload, crc = np.array(list(bits), np.uint8), choices.but(frame=_LONGEST, max_frame=None)
-    frame = len(payload) + (check.width if (check := crc.description().crc) else 0)
+    payload, given = np.array(list(bits), np.uint8), choices.given
+    width = find_crc(given["crc"]).width if "crc" in given else 0
+    frame = len(payload) + width * given.get("crc_segments", 1)
     if choices.given.get("frame", frame) != frame:
         raise InputError(f"--bits makes a frame of {frame} bits; drop --frame")
     hard = {} if ebn0 is not None or "soft_bits" in choices.given else {"soft_bits": 1}

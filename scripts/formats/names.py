@@ -38,6 +38,15 @@ def symbol_format(path: str, given: str | None, option: str = "--format") -> str
     raise InputError(f"cannot tell the format of {what}; give {option} {'|'.join(SYMBOL_FORMATS)}")
 
 
+def decoded_format(path: str, given: str | None) -> str:
+    """The format in which to write decoded bits."""
+    if not bit_format(path, given) and _extension(path) in _SYMBOL_EXTENSIONS:
+        raise InputError(
+            f"{path} would hold bits, not symbols; use .bits, .hex or .packed, or --output-format"
+        )
+    return bit_format(path, given) or "bits"
+
+
 def bit_format(path: str, given: str | None) -> str | None:
     """The format of a file of bits, if the option or the extension names one."""
     return given or _BIT_EXTENSIONS.get(_extension(path))

@@ -40,12 +40,12 @@ class Samples:
     paired: bool = False
 
 
-def read_bits(source: Source, format: str) -> Iterator[Bits]:
-    """Read ``bits``, ``hex``, ``packed`` or ``unpacked``."""
+def read_bits(source: Source, format: str, frame: int | None = None) -> Iterator[Bits]:
+    """Read ``bits``, ``hex``, ``packed`` or ``unpacked``. A line of hex may be a ``frame``."""
     if format == "bits":
-        yield from TextFile(source).bits()
+        yield from TextFile(source, only_bits=True).bits()
     elif format == "hex":
-        yield from read_hex(source)
+        yield from read_hex(source, frame)
     elif format == "packed":
         while data := source.read(PIECE_VALUES // 8):
             yield np.unpackbits(np.frombuffer(data, np.uint8))
@@ -132,7 +132,9 @@ def _npy(source: Source) -> Samples:
     pieces = _raw(source, dtype, int(np.prod(shape)))
     first = next(pieces, np.zeros(0, dtype))
     pieces = chain([first], pieces)
-    if dtype.kind != "c" and np.isin(first, (0, 1)).all() and (dtype.kind in "bu" or first.any()):
+    with np.errstate(invalid="ignore"):  # a NaN is named later, with its place
+        only_bits = dtype.kind != "c" and np.isin(first, (0, 1)).all()
+    if only_bits and (dtype.kind in "bu" or first.any()):
         fix = "an array that begins with only 0s and 1s is read as bits, so save it as f32"
         return Samples(source, _only_bits(source, pieces, fix), 0.5)
     return _typed(source, dtype, pieces)

@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from viterbium.scripts.console import say
 from viterbium.scripts.formats.source import Source
 from viterbium.sim_model import InputError
 from viterbium.sim_model.arrays import Bits, Reals
@@ -20,11 +21,17 @@ _TIDY = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\x1a")
     | {"\t": ";", "|": ";"}
 )
-_COMMENT = re.compile(r"(#|(?<![0-9])%|//)[^\n]*")
+#: A spreadsheet's errors look like comments, and are not.
+_COMMENT = re.compile(r"(#(?!N/A|DIV/0!|[A-Z]+[!?])|(?<![0-9])%|//)[^\n]*")
 _FIELD = re.compile(r'[^\s;"]+')
 _TOKEN = re.compile(r'[^\s;",]+')
 _NUMBER = re.compile(r"(?i)[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|nan|inf|infinity)")
-_NOT_A_WORD = re.compile(r"(?i)[-+.]*([0-9]|(nan?|inf|infinity|true|false)$)")
+_NOT_A_WORD = re.compile(r"(?i)[-+.]*([0-9]|(nan?|n/a|inf|infinity|true|false)$|#)")
+#: What a simulator prints for bits that are not defined; a lone x is the name of a column.
+_UNDEFINED = re.compile(r"(?i) *([xzu][xzu01]+|[zu]) *")
+_BIT_RUN = re.compile(r"[01]{12}")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_MISSING = "a value is missing; write 0 for an erasure"
 _GAP = re.compile(r'[^\s;,"][ "]*[;,][ "]*[;,][ ";,]*[^\s;,"]')
 
 
@@ -51,29 +58,41 @@ def _is_heading(line: str) -> bool:
     tokens = _TOKEN.findall(_COMMENT.sub("", line))
     words = [not _NOT_A_WORD.match(token) for token in tokens]
     numbers = len(words) - sum(words)
+    if _BIT_RUN.search(" ".join(tokens)):
+        return False
     return not tokens or (words[0] and numbers <= 8) or sum(words) > numbers
 
 
 class TextFile:
-    """Text with its headings and comments gone, and with nothing but spaces between values."""
+    """Text with its headings and comments gone, and with nothing but spaces between values.
 
-    def __init__(self, source: Source) -> None:
-        self._name, self._line = source.name, 1
+    With ``only_bits`` there is nothing to find out about the values, so a pipe is not kept waiting.
+    """
+
+    def __init__(self, source: Source, *, only_bits: bool = False) -> None:
+        self._name, self._line, self._mid_line = source.name, 1, False
         self._rest = _characters(source)
         self._sample, headings = "", True
         for text in self._rest:
             self._sample += text
             while headings and "\n" in self._sample:
                 line, after = self._sample.split("\n", 1)
-                if headings := _is_heading(line):
+                if headings := _is_heading(line) and not _UNDEFINED.fullmatch(line):
+                    self._note_heading(_COMMENT.sub("", line).strip(' ;,"'))
                     self._sample, self._line = after, self._line + 1
-            if len(self._sample) >= _SAMPLE_CHARACTERS:
+            if len(self._sample) >= _SAMPLE_CHARACTERS or (
+                only_bits and source.size is None and _BIT_RUN.match(self._sample)
+            ):
                 break
         data = _COMMENT.sub("", self._sample)
         self._refuse_row_numbers(data)
         #: Whether it begins as bits would, and not as soft values.
         self.holds_bits = bool(re.fullmatch(r'(?i)(?:[01\s;,"]|\.0*+(?![0-9])(?:e\+0+)?)*+', data))
         self._decimal_commas = (";" in data or not self.holds_bits) and self._sniff_commas(data)
+
+    def _note_heading(self, text: str) -> None:
+        if text:
+            say(f"{self._name}, line {self._line}: {text[:40]!r} is taken for a heading")
 
     def _refuse_row_numbers(self, data: str) -> None:
         firsts = re.findall(r'(?m)^[ "]*([0-9]{1,9})[ "]*[ ;,][ "]*[-+.0-9]', data)[1:12]
@@ -88,6 +107,11 @@ class TextFile:
             return False
         if "." in data:
             return False
+        if len(inside) < len(fields) and all(map(_THOUSANDS.fullmatch, inside)):
+            raise InputError(
+                f"{self._name}: the comma in {inside[0]} could mark thousands or decimals; save "
+                "the file with decimal points, and with no marks between thousands"
+            )
         lines = data.strip().split("\n")
         if '"' in data or any(len(_FIELD.findall(line)) > 1 or ";" in line for line in lines):
             return True
@@ -118,10 +142,27 @@ class TextFile:
             if len(held) > _PIECE_BYTES:
                 raise self._error(held, 0, f"{held[:20]}... is not a number; check --format")
             if gap := _GAP.search(piece.replace(",", ".") if self._decimal_commas else piece):
-                raise self._error(piece, gap.start(), "a value is missing; write 0 for an erasure")
+                raise self._error(piece, gap.start(), _MISSING)
+            self._refuse_ragged_rows(piece)
             tidy = re.sub(r"(?<=\d),(?=\d)", ".", piece) if self._decimal_commas else piece
             yield tidy.replace(",", " ").replace(";", " ").replace('"', " ")
             self._line += piece.count("\n")
+
+    def _refuse_ragged_rows(self, piece: str) -> None:
+        """An empty first or last cell is a missing value, unless the other rows have it too."""
+        rows = piece.split("\n")[self._mid_line : -1]
+        self._mid_line = not piece.endswith("\n") if piece else self._mid_line
+        if not re.search(r'(?m)^[ "]*[;,]|[;,][ "]*$|^ *""', piece):
+            return
+        separator = ";" if self._decimal_commas else "[;,]"
+        shapes = [[bool(cell.strip(' "')) for cell in re.split(separator, row)] for row in rows]
+        usual = max(shapes, key=sum, default=[])
+        # A table's last row may be short.
+        for row, shape in zip(rows[:-1], shapes, strict=False):
+            lacks = len(shape) == len(usual) and 0 < sum(shape) < sum(usual)
+            if lacks or (row.strip() == '""' and len(usual) == 1):
+                place = f"\n{piece}".index(f"\n{row}\n")
+                raise self._error(piece, place, _MISSING)
 
     def _error(self, piece: str, index: int, problem: str) -> InputError:
         line = self._line + piece.count("\n", 0, index)
@@ -155,14 +196,31 @@ class TextFile:
             yield np.frombuffer("".join(piece.split()).encode(), np.uint8) & np.uint8(1)
 
 
-def read_hex(source: Source) -> Iterator[Bits]:
-    """The bits of hexadecimal digits, top bit first."""
-    line = 1
-    for text in _characters(source):
-        if wrong := re.search(r'[^0-9a-fA-F\s;,"]', text):
-            line += text.count("\n", 0, wrong.start())
-            raise InputError(f"{source.name}, line {line}: {wrong[0]!r} is not a hexadecimal digit")
-        line += text.count("\n")
-        digits = "".join(_TOKEN.findall(text))
-        data = np.frombuffer(bytes.fromhex(digits + "0" * (len(digits) % 2)), np.uint8)
-        yield np.unpackbits(data)[: 4 * len(digits)]
+def read_hex(source: Source, frame: int | None = None) -> Iterator[Bits]:
+    """The bits of hexadecimal digits, top bit first.
+
+    A line that is just long enough for a ``frame`` of bits is one, and loses its padding.
+    """
+    number, held, continued = 1, "", False
+    for text in chain(_characters(source), ["\n"]):
+        *lines, held = (held + text).split("\n")
+        for line in lines:
+            bits = _hex_bits(line, f"{source.name}, line {number}")
+            is_frame = frame and not continued and frame <= len(bits) <= frame + -frame % 8
+            yield bits[:frame] if is_frame else bits
+            number, continued = number + 1, False
+        if len(held) > _PIECE_BYTES + (frame or 0):  # a stream's one line
+            cut = len(held) - 64 if held[-66:].isalnum() else max(map(held.rfind, " ;,")) + 1
+            yield _hex_bits(held[:cut], f"{source.name}, line {number}")
+            held, continued = "#" if _COMMENT.search(held[:cut]) else held[cut:], True
+
+
+def _hex_bits(text: str, place: str) -> Bits:
+    words = [word.lower().removeprefix("0x") for word in _TOKEN.findall(_COMMENT.sub("", text))]
+    digits = "".join(words)
+    if wrong := re.search("[^0-9a-f]", digits):
+        raise InputError(f"{place}: {wrong[0]!r} is not a hexadecimal digit")
+    if {1, 2} == set(map(len, words[:-1])):
+        raise InputError(f"{place}: some bytes have one digit and some two; write 0a for a")
+    data = np.frombuffer(bytes.fromhex(digits + "0" * (len(digits) % 2)), np.uint8)
+    return np.unpackbits(data)[: 4 * len(digits)]

@@ -16,15 +16,20 @@ from viterbium.scripts.formats.names import HARD_FORMATS, RAW_TYPES, STANDARD_ST
 from viterbium.sim_model import InputError
 from viterbium.sim_model.arrays import Bits, Indices
 
+_SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
 _TEXT_FORMATS = ("bits", "hex", "text")
 #: What a symbol of 1.0 becomes, which leaves room for noise.
 _INTEGER_SCALES = {"s8": 32, "u8": 32, "s16": 4096}
 
 
 def refuse_same_file(*paths: str | Path | None) -> None:
-    """Refuse outputs that would replace the input, or each other."""
+    """Refuse outputs that would replace the input, which comes first, or each other."""
+    first, *others = paths
     seen = set()
-    for path in paths:
+    if first and Path(first).suffix in _SIGMF_PAIR:  # a recording is two files
+        others += [Path(first).with_suffix(suffix) for suffix in _SIGMF_PAIR]
+        first = None
+    for path in (first, *others):
         if path and path != STANDARD_STREAM and (Path(path).is_file() or not Path(path).exists()):
             if (place := Path(path).resolve()) in seen:
                 raise InputError(f"{path} is named twice, and would be overwritten; rename one")
@@ -137,7 +142,7 @@ class SymbolWriter:
 def open_symbol_writer(path: str, format: str, *, paired: bool) -> Iterator[SymbolWriter]:
     """Open a file of symbols; for ``sigmf``, its two files."""
     if format == "sigmf":
-        if not path.endswith((".sigmf-meta", ".sigmf-data")):
+        if not path.endswith(_SIGMF_PAIR):
             raise InputError("a SigMF recording is two files; give -o NAME.sigmf-meta")
         fields = {"core:datatype": "cf32_le" if paired else "rf32_le", "core:version": "1.2.0"}
         meta = {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": []}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from viterbium.sim_model import Decoded, Engine, InputError, ModelEngine, Viterbi
+from viterbium.sim_model import Decoded, Engine, InputError, ListViterbi, ModelEngine, Viterbi
 from viterbium.sim_model.algorithm import Status
 from viterbium.sim_model.arrays import Bits
 from viterbium.sim_model.lab import unquantised
@@ -101,6 +101,9 @@ def _extensions(trial: Trial, status: dict[str, Any], frames: Any) -> dict[str, 
         return {"extensions": 2 * status["survivors"]}
     if "summed_m" in status:
         return {"extensions": 2 * trial.steps * status["summed_m"]}
+    if isinstance(decoder, ListViterbi):  # a forward pass for each possible start state
+        passes = 1 if trial.description.tail else states
+        return {"extensions": frames * 2 * states * trial.steps * passes}
     if isinstance(decoder, Viterbi) and trial.stand_in in (None, UNQUANTISED):
         return {"extensions": frames * 2 * states * (trial.steps + sum(decoder.wrap or ()))}
     return {}

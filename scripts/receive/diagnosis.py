@@ -4,6 +4,8 @@ import io
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from viterbium.scripts.console import silenced
 from viterbium.scripts.formats.names import HARD_FORMATS, RAW_TYPES
 from viterbium.scripts.formats.reading import read_samples
@@ -35,6 +37,17 @@ def _noisiness(totals: Totals) -> float:
     )
 
 
+def diagnose_frames(description: Description, found: Totals) -> str | None:
+    """A warning, if the frames that were cut at sync words look like noise."""
+    rate = float(description.rate)
+    if (share := found.status["corrected"] * rate / found.bits) <= 1.05 * noise_share(rate):
+        return None
+    return (
+        f"{share:.1%} of the frames' symbols were corrected, so they are probably noise that "
+        f"matched the sync word by chance; {_GENERAL_ADVICE}"
+    )
+
+
 def diagnose(
     reader: SymbolReader, source: Source, reading: Reading, description: Description, totals: Totals
 ) -> str | None:
@@ -47,20 +60,55 @@ def diagnose(
     if min(below, above) == 0 and reading.format not in HARD_FORMATS:
         symptom = f"every value in {source.name} lies on one side of the centre"
         fallback = "centre the values on 0, or check --format"
+        if reading.format in ("f32", "cf32") and _holds_only_bits(source.head):
+            return f"{symptom}; write 0 as -1, for an exact 0 is an erasure"
     elif _noisiness(totals) > 1.05:
         share = totals.status["corrected"] / totals.heard
         symptom = f"{share:.1%} of the symbols were corrected, so the output is probably noise"
         fallback = _GENERAL_ADVICE
     elif "crc_ok" in totals.status and not totals.status["crc_ok"]:
         symptom, fallback = "no frame passed its CRC", "check --crc, --frame, --skip and --invert"
+    elif _is_inverted(source, reading, description, totals):
+        fix = "it without --invert" if reading.invert else "--invert"
+        return (
+            f"the frames' ends fit the opposite sign better, so the bits may be inverted; try {fix}"
+        )
     else:
         return None
     fix = _best_fix(source, reading, description)
     return f"{symptom}; try {fix}" if fix else f"{symptom}; {fallback}"
 
 
+def _holds_only_bits(head: bytes) -> bool:
+    return bool(np.isin(np.frombuffer(head, "<f4", len(head) // 4), (0, 1)).all())
+
+
+def _is_inverted(
+    source: Source, reading: Reading, description: Description, totals: Totals
+) -> bool:
+    """With an odd number of taps each, only a known end state tells a frame from its complement."""
+    has_known_start = description.termination in (Termination.ZERO_TAIL, Termination.TRUNCATED)
+    odd = all(taps.bit_count() % 2 for taps in description.code.taps)
+    if not (has_known_start and odd and _can_try(reading, description)):
+        return False
+    if "crc_ok" in totals.status or totals.status["corrected"] < 2 * totals.frames:
+        return False
+    with silenced():
+        given, other = (
+            _decode_head(source.head, replace(reading, invert=invert), description)
+            for invert in (reading.invert, not reading.invert)
+        )
+    if not given or not other:
+        return False
+    return given.status["corrected"] - other.status["corrected"] >= 2 * given.frames + 2
+
+
+def _can_try(reading: Reading, description: Description) -> bool:
+    return reading.format != "sigmf" and description.code.constraint_length <= 9
+
+
 def _best_fix(source: Source, reading: Reading, description: Description) -> str | None:
-    if reading.format == "sigmf" or description.code.constraint_length > 9:
+    if not _can_try(reading, description):
         return None
     reading = replace(reading, align="none")
     with silenced():
@@ -76,6 +124,13 @@ def _best_fix(source: Source, reading: Reading, description: Description) -> str
 
 def _trial(head: bytes, reading: Reading, description: Description) -> float:
     """How badly ``head`` decodes: about 1 for noise, 0 for a clean signal, -1 with good CRCs."""
+    if not (totals := _decode_head(head, reading, description)):
+        return 2.0
+    return _noisiness(totals) - totals.status["crc_ok"] / totals.frames
+
+
+def _decode_head(head: bytes, reading: Reading, description: Description) -> Totals | None:
+    """None if ``head`` cannot be read this way, or lies almost wholly on one side."""
     assert reading.format is not None
     totals = Totals()
     try:
@@ -89,10 +144,8 @@ def _trial(head: bytes, reading: Reading, description: Description) -> float:
         for batch in reader:
             totals.add(model.feed(batch.symbols, batch.last), batch)
     except InputError:
-        return 2.0
-    if reader.signs.min() < reader.signs.sum() / 10:
-        return 2.0
-    return _noisiness(totals) - totals.status["crc_ok"] / totals.frames
+        return None
+    return totals if reader.signs.min() >= reader.signs.sum() / 10 else None
 
 
 def _mistakes(
@@ -111,6 +164,9 @@ def _mistakes(
         )
     inverted = replace(reading, invert=not reading.invert)
     yield "it without --invert" if reading.invert else "--invert", inverted, description
+    if reading.format == "cf32" and not reading.modulation:  # Q may hold nothing
+        fix = "--modulation bpsk, in which a positive point is a 0"
+        yield fix, replace(reading, modulation="bpsk"), description
     if reading.format in (*RAW_TYPES, "packed", "unpacked"):
         for format in ("s8", "u8", "s16", "f32", "packed", "unpacked"):
             if format != reading.format:

@@ -49,6 +49,11 @@ class Comparison(ABC):
         if len(self._actual.bits) > self._spare_bits:
             self.difference = self.difference or f"it goes on after the {self._bits_done:,} bits"
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether neither side has given a bit."""
+        return not self._bits_done and not self.difference
+
     def verdict(self) -> str:
         """One line."""
         if self.difference:

@@ -41,13 +41,15 @@ class StreamOptions:
     sync_word: str | None = None
 
     def default_termination(self, choices: Choices, align: str = "none") -> Choices:
-        """These options mean a stream, even with ``--frame``."""
+        """These options mean a stream. ``--frame`` means so too only with a sync word."""
         if not self.differential and not self.sync_word and align == "none":
             return choices
-        if choices.given.get("termination", Termination.STREAM) != Termination.STREAM:
+        has_tails = "frame" in choices.given and not self.sync_word
+        usual = Termination.ZERO_TAIL if has_tails else Termination.STREAM
+        if choices.given.get("termination", usual) != Termination.STREAM:
             raise InputError(
-                "--align, --differential and --sync-word are for streams; "
-                "use --termination stream, or drop them"
+                "--align, --differential and --sync-word are for streams; use --termination "
+                "stream, or for frames that are each terminated, drop them and use --skip"
             )
         return choices.but(termination=Termination.STREAM)
 

@@ -55,6 +55,8 @@ class Trial:
         but not counted; ``frame`` sets the bits between those ends.
     engine
         ``model``, ``rtl`` or ``board``.
+    physical
+        Whether the board is a real one, whose counts must never be mixed with simulated ones.
     stand_in
         What decodes in place of the engine: ``unquantised``, ``uncoded`` (no code at all), or
         ``module:function``.
@@ -73,6 +75,7 @@ class Trial:
     _: KW_ONLY
     channel: Channel = field(default_factory=Channel)
     engine: str = "model"
+    physical: bool = False
     stand_in: str | None = None
     step: float | None = None
     step_sigmas: float | None = None
@@ -107,6 +110,7 @@ class Trial:
             )
         if self.stand_in:
             object.__setattr__(self, "engine", "model")
+            object.__setattr__(self, "physical", False)
 
     @property
     def is_coded(self) -> bool:

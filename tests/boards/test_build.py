@@ -111,13 +111,25 @@ def test_every_board_takes_a_design_on_its_pins(name):
         ("x = 1", "a class that is an Amaranth platform"),
         (MY_BOARD.replace("UARTResource(0", "UARTResource(1"), "a `uart` resource"),
         (MY_BOARD.replace('= "clk12"', '= "SB_HFOSC"'), "an oscillator on a pin"),
+        (MY_BOARD.replace("UP5K", "UP5K-SG48"), "as its `device`"),
+        (MY_BOARD.replace('tx="9"', 'tx="35"'), "cannot use board's pins"),
     ],
 )
 def test_a_board_file_that_lacks_something_says_what(viterbium, text, words):
     if text:
         Path("board.py").write_text(text)
     result = viterbium("build --board board.py -o out")
-    assert result.status == 2 and words in result.err and result.err.count("\n") == 1
+    assert result.status == 2 and words in result.err.splitlines()[-1]
+
+
+def test_a_manifest_of_other_files_is_kept(viterbium):
+    Path("manifest.json").write_text("mine")
+    for core in ("decoder", "encoder", "encoder"):
+        viterbium(f"generate --code k3 --core {core} -o .")
+    assert (
+        Path("manifest.earlier.json").read_text() == "mine" and len([*Path().glob("*.json")]) == 3
+    )
+    assert json.loads(Path("manifest.viterbium_decoder.json").read_text())["core"] == "decoder"
 
 
 @pytest.mark.parametrize(

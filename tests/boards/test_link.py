@@ -17,6 +17,7 @@ from benchmarks.bridge import bytes_a_second
 from viterbium.boards import BoardEngine, LinkError, SimulatedPort
 from viterbium.boards.link.protocol import FLAG, HELLO, Fault, Identity, Packet, PacketReader
 from viterbium.hdl import find_crc
+from viterbium.scripts.engines import EngineChoice
 from viterbium.sim_model import Code, Description, decode, transmit
 
 DESCRIPTION = Description(Code.parse("7,5"), frame=100, crc=find_crc("CRC-8/SMBUS"))
@@ -120,8 +121,22 @@ def test_a_host_that_ignores_the_flow_control_is_told():
 
 @pytest.mark.parametrize("baud", [500_000, 1_300_000])
 def test_a_wrong_baud_rate(baud):
-    with pytest.raises(LinkError, match=f"--baud \\({baud}\\)"):
-        BoardEngine(SimulatedPort(DESCRIPTION, baud=baud))
+    port = SimulatedPort(DESCRIPTION, baud=baud)
+    assert BoardEngine(port).description == DESCRIPTION
+    port.baudrate = 1_000_000
+    with pytest.raises(LinkError, match=r"--baud \(1000000\)"):
+        BoardEngine(port)
+
+
+def test_no_byte_more_or_less_at_a_packets_end_passes_on_either_side():
+    wires = (Packet(0, number.to_bytes(2)).encode() for number in range(1 << 16))
+    wire = next(wire for wire in wires if wire[-2] == 0)
+    port = SimulatedPort(DESCRIPTION)
+    for damaged in (wire[:-2] + wire[-1:], wire[:-1] + wire[-2:]):
+        assert PacketReader().feed(damaged) == [None]
+        BoardEngine(port)
+        port.write(damaged)
+        assert PacketReader().feed(port.read(1000))[-1].body[-1] == Fault.DAMAGED
 
 
 @settings(derandomize=True, database=None)
@@ -266,6 +281,37 @@ def test_no_board_on_the_port(viterbium, monkeypatch, talk, words):
     assert result.status == 1 and words in result.err and result.err.count("\n") == 1
     assert Path("out.bits").read_text() == "precious"
     assert "cannot open no-such-port" in viterbium("compare --port no-such-port").err
+
+
+@pytest.fixture
+def stream_board(monkeypatch):
+    """A simulated board that the command takes for a real one."""
+    port = SimulatedPort(Description(Code.parse("7,5")), tester=True)
+    monkeypatch.setattr(EngineChoice, "connect", lambda self: BoardEngine(port))
+
+
+def test_a_bitstream_for_streams_cuts_and_checks_frames_but_takes_no_tail(viterbium, stream_board):
+    Path("in.bits").write_text("0110" * 9)
+    options = "--code k3 --frame 20 --crc CRC-8/SMBUS"
+    viterbium(f"encode in.bits {options} --termination stream -o in.s8")
+    command = f"decode in.s8 {options} --port board --payload-only --good-only"
+    assert viterbium(f"{command} --termination stream").lines == ["0110" * 3] * 3
+    assert "build it with --frame" in viterbium(command).err
+
+
+def test_a_real_board_never_resumes_a_simulated_ones_counts(viterbium, stream_board):
+    command = "ber --code k3 --ebn0 1 -o points.json"
+    viterbium(f"{command} --port sim")
+    assert "Keeping 1 points" in viterbium(f"{command} --port board").err
+
+
+def test_a_port_that_is_in_use_or_vanishes():
+    with serial_device(lambda data: b"") as name:
+        port = serial.Serial(name, exclusive=True)
+        with pytest.raises(LinkError, match="another program has the port"):
+            BoardEngine(name)
+    with pytest.raises(LinkError, match="lost"):
+        BoardEngine(port)
 
 
 def test_an_over_long_frame_is_flagged_and_the_next_decodes():

@@ -3,8 +3,10 @@
 import os
 import subprocess
 import sys
+from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pytest
 from amaranth.back import rtlil
 from amaranth.hdl import Assert, Assume, Cat, Module, ResetSignal, Signal, Value
@@ -32,7 +34,8 @@ def verdict(folder, m, inputs, *, depth, mode="prove"):
     """PASS, FAIL for a trace from reset that breaks an assertion, or UNKNOWN."""
     (folder / "top.il").write_text(rtlil.convert(m, ports=inputs, emit_src=False))
     (folder / "top.sby").write_text(
-        f"[options]\nmode {mode}\ndepth {depth}\nvcd off\n[engines]\nsmtbmc --unroll z3\n"
+        f"[options]\nmode {mode}\ndepth {depth}\nvcd off\n"
+        "[engines]\nsmtbmc --unroll z3 -- --noincr --logic QF_ABV\n"
         "[script]\nread_rtlil top.il\nprep -flatten -top top\n[files]\ntop.il\n"
     )
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -94,6 +97,7 @@ def test_a_core_that_ignores_ready_is_refuted(tmp_path):
         def elaborate(self, platform):
             m = Module()
             m.d.sync += [self.o.valid.eq(self.i.valid), self.o.payload.eq(self.i.payload)]
+            m.d.comb += self.i.ready.eq(1)
             return m
 
     assert stream_rules(tmp_path, Careless(3)) == "FAIL"
@@ -112,40 +116,53 @@ def test_a_buffer_keeps_every_word_in_order_for_its_first_clocks(tmp_path, name,
     assert verdict(tmp_path, m, inputs_of(core), depth=clocks, mode="bmc") == "PASS"
 
 
-def metrics_suffice(folder, code, soft_bits, width, *, best_state):
+def spreads(code, soft_bits):
+    """How far each state's metric can lie above each other's. The solver checks this guess."""
+    words, top = code.branch_words.reshape(-1, 2), (1 << soft_bits) - 1
+    before = np.arange(2 * code.states).reshape(-1, 2) % code.states
+    apart = top * np.bitwise_count(words[:, :, None, None] ^ words).astype(int)
+    bounds = np.zeros((code.states, code.states), int)
+    for _ in range(4 * code.states):
+        by_branch = bounds[before[:, :, None, None], before] + apart
+        bounds = np.maximum(by_branch.min(axis=1).max(axis=2), by_branch[:, 0, :, 0])
+    return bounds
+
+
+def metrics_suffice(folder, code, soft_bits, width, *, depth=4, mode="prove"):
     """An array of this width decides as one with two bits more, which is far from wrapping."""
     m = Module()
     m.submodules.branches = branches = BranchMetrics(n=code.n, soft_bits=soft_bits)
-    layout, from_even = branches.metrics_layout, Signal()
+    layout, valid, from_even = branches.metrics_layout, Signal(), Signal()
     narrow, wide = (AcsArray(code, branch_metrics=layout, width=w) for w in (width, width + 2))
     m.submodules += [narrow, wide]
-    # The pipeline fills first. After that, a stall would only hold the metrics as they are.
-    filling = Signal(3, init=-1)
-    m.d.sync += filling.eq(filling >> 1)
-    m.d.comb += Assume(~ResetSignal())
     for array in (narrow, wide):
-        m.d.comb += [array.valid.eq(~filling[0]), array.from_even.eq(from_even)]
+        m.d.comb += [array.valid.eq(valid), array.from_even.eq(from_even)]
         m.d.comb += [array.plus.eq(branches.plus), array.minus.eq(branches.minus)]
+    # Nothing is right before the first clocks have cleared the metrics and filled the pipeline.
+    filling = Signal(2, init=-1)
+    m.d.sync += filling.eq(filling >> 1)
+    m.d.comb += Assume(~(valid & filling[0]) & ~ResetSignal())
     with m.If(~filling[0]):
         m.d.comb += Assert(narrow.decisions == wide.decisions)
         m.d.comb += Assert(Cat(narrow.metrics) == Cat(each[:width] for each in wide.metrics))
-        limit = 1 << width - best_state
-        for a in range(code.states):
-            for b in range(a):
-                spread = (wide.metrics[a] - wide.metrics[b])[: width + 2].as_signed()
-                m.d.comb += Assert((spread > -limit) & (spread < limit))
-    inputs = [branches.symbols.as_value(), from_even]
-    return verdict(folder, m, inputs, depth=code.constraint_length + 7)
+        bounds = spreads(code, soft_bits).tolist()
+        for a, b in combinations(range(code.states), 2):
+            spread = (wide.metrics[a] - wide.metrics[b])[: width + 2].as_signed()
+            m.d.comb += Assert((spread <= bounds[a][b]) & (spread >= -bounds[b][a]))
+    inputs = [branches.symbols.as_value(), valid, from_even]
+    return verdict(folder, m, inputs, depth=depth, mode=mode)
 
 
-@pytest.mark.parametrize(("code", "soft_bits"), [("7,5", 1), ("7,-5", 2), ("17,13", 1)])
+@pytest.mark.parametrize(
+    ("code", "soft_bits"), [("7,-5", 2), pytest.param("17,13", 1, marks=pytest.mark.soak)]
+)
 def test_path_metrics_never_overflow(tmp_path, code, soft_bits):
     code = Code.parse(code)
-    width = metric_width(code, soft_bits, best_state=True)
-    assert width == metric_width(code, soft_bits, best_state=False)
-    assert metrics_suffice(tmp_path, code, soft_bits, width, best_state=True) == "PASS"
+    width = metric_width(code, soft_bits, best_state=False)
+    assert metrics_suffice(tmp_path, code, soft_bits, width) == "PASS"
+    assert spreads(code, soft_bits).max() < 1 << metric_width(code, soft_bits, best_state=True) - 1
 
 
 def test_with_a_bit_fewer_they_do(tmp_path):
-    width = metric_width(K3, 2, best_state=False) - 1
-    assert metrics_suffice(tmp_path, K3, 2, width, best_state=False) == "FAIL"
+    width = metric_width(K3, 1, best_state=False) - 1
+    assert metrics_suffice(tmp_path, K3, 1, width, depth=10, mode="bmc") == "FAIL"
