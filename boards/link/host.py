@@ -21,7 +21,7 @@ if sys.platform != "win32":
     import termios
 
     _PORT_ERRORS += (termios.error,)
-_OPENING_ERRORS = (*_PORT_ERRORS, OverflowError, ValueError)
+_OPENING_ERRORS: tuple[type[Exception], ...] = (*_PORT_ERRORS, OverflowError, ValueError)
 
 _READ_SECONDS = 0.1
 _GREETINGS = 3

@@ -114,14 +114,13 @@ class PacketReader:
         *frames, self._held = (self._held + received).split(bytes([FLAG]))
         if len(self._held) > self._LONGEST:
             frames, self._held = [*frames, self._held], b""
-        return [self._decode(frame) for frame in frames if frame]
+        return [self._decode(frame) for frame in frames if frame.strip(bytes([ESCAPE]))]
 
     @staticmethod
     def _decode(frame: bytes) -> Packet | None:
         plain, *escaped = frame.split(bytes([ESCAPE]))
-        if not all(escaped):
-            return None
-        plain += b"".join(bytes([part[0] ^ ESCAPE_MASK]) + part[1:] for part in escaped)
+        # An escape with no byte after it is ignored, as on the board; the CRC decides.
+        plain += b"".join(bytes([part[0] ^ ESCAPE_MASK]) + part[1:] for part in escaped if part)
         if len(plain) <= CRC_BYTES or _crc(plain[:-CRC_BYTES]) != plain[-CRC_BYTES:]:
             return None
         return Packet(plain[0], plain[1:-CRC_BYTES])

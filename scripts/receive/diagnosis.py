@@ -69,10 +69,8 @@ def diagnose(
     elif "crc_ok" in totals.status and not totals.status["crc_ok"]:
         symptom, fallback = "no frame passed its CRC", "check --crc, --frame, --skip and --invert"
     elif _is_inverted(source, reading, description, totals):
-        fix = "it without --invert" if reading.invert else "--invert"
-        return (
-            f"the frames' ends fit the opposite sign better, so the bits may be inverted; try {fix}"
-        )
+        other = "it without --invert" if reading.invert else "--invert"
+        return f"the frames' ends fit the other sign better, so bits may be inverted; try {other}"
     else:
         return None
     fix = _best_fix(source, reading, description)

@@ -127,7 +127,8 @@ def test_a_manifest_of_other_files_is_kept(viterbium):
     for core in ("decoder", "encoder", "encoder"):
         viterbium(f"generate --code k3 --core {core} -o .")
     assert (
-        Path("manifest.earlier.json").read_text() == "mine" and len([*Path().glob("*.json")]) == 3
+        Path("manifest.earlier.json").read_text() == "mine"
+    assert len([*Path().glob("*.json")]) == 3
     )
     assert json.loads(Path("manifest.viterbium_decoder.json").read_text())["core"] == "decoder"
 
