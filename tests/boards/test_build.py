@@ -126,10 +126,8 @@ def test_a_manifest_of_other_files_is_kept(viterbium):
     Path("manifest.json").write_text("mine")
     for core in ("decoder", "encoder", "encoder"):
         viterbium(f"generate --code k3 --core {core} -o .")
-    assert (
-        Path("manifest.earlier.json").read_text() == "mine"
+    assert Path("manifest.earlier.json").read_text() == "mine"
     assert len([*Path().glob("*.json")]) == 3
-    )
     assert json.loads(Path("manifest.viterbium_decoder.json").read_text())["core"] == "decoder"
 
 

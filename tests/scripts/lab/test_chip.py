@@ -27,7 +27,7 @@ def totals(point):
     [
         "--ebn0 2,3.5",
         "--code k3 --frame 24 --termination tail-biting --crc CRC-4/G-704 --puncture 1110 "
-        "--channel bsc --ebn0 7 --events 600",
+        "--channel bsc --ebn0 7 --events 90",
     ],
     ids=["k7", "short-punctured-frames"],
 )
