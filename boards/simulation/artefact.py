@@ -78,7 +78,7 @@ class BitstreamPort(CompiledPort):
             "stand_ins.v": (files(__package__) / "stand_ins.v").read_text(),
             "dp16kd.v": (files("viterbium.boards.export") / "dp16kd.v").read_text(),
         }
-        recipe = Recipe(sources, (*_CELLS[family], *_SCRIPT), "serial.cc", ("-O1",))
+        recipe = Recipe(sources, (*_CELLS[family], *_SCRIPT), "serial.cc")
         super().__init__(load_library(recipe), str(path), clock_hz=clock_hz, baud=baud)
 
 

@@ -28,6 +28,8 @@ from viterbium.boards.simulation.reshape import reshape
 log = logging.getLogger(__name__)
 
 _FLAGS = ["-std=c++14", "-O2", "-w", "-shared", "-fPIC", "-fvisibility=hidden", "-DCXXRTL_NDEBUG"]
+#: Beyond this many bytes, the better optimiser costs minutes.
+_LARGE_SOURCE = 1_200_000
 _READ = ["read_rtlil design.il", "proc -norom", "flatten -noscopeinfo"]
 #: Wires with one driver each let a clock settle in one pass, which is three times as fast.
 OPTIMISE = ["opt -purge -keepdc", "splitnets -driver", "opt_clean -purge"]
@@ -98,7 +100,16 @@ def _compile(recipe: Recipe) -> bytes:
         run_yosys(list(recipe.script), folder)
         source = folder / "design.cc"
         source.write_text(reshape(source.read_text()))
-        command = [*compiler, *recipe.flags, f"-I{runtime}", recipe.driver, "-o", "library"]
+        quicker = ["-O1"] * (source.stat().st_size > _LARGE_SOURCE)
+        command = [
+            *compiler,
+            *recipe.flags,
+            *quicker,
+            f"-I{runtime}",
+            recipe.driver,
+            "-o",
+            "library",
+        ]
         result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         if result.returncode:
             raise ToolError(shlex.join(compiler), result.stdout + result.stderr)
