@@ -1,7 +1,7 @@
 """Cores tuned to an FPGA family, and every vendor primitive that they use.
 
-A tuned core does the same as the portable one, clock for clock. Parts learn the family from the
-``platform`` that they are elaborated for, so nothing between has to pass it on.
+A tuned core gives the same output as the portable one, at the same rate. Parts learn the family
+from the ``platform`` that they are elaborated for, so nothing between has to pass it on.
 """
 
 from dataclasses import dataclass

@@ -3,11 +3,22 @@
 from functools import reduce
 from operator import or_
 
-from amaranth.hdl import Cat, Module, Mux, Signal, signed
+from amaranth.hdl import (
+    Cat,
+    ClockDomain,
+    ClockSignal,
+    DomainRenamer,
+    Module,
+    Mux,
+    ResetInserter,
+    Signal,
+    signed,
+)
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.layouts import step_layout, wide_bit_layout, wide_step_layout
+from viterbium.hdl.parts.family import ecp5_copy, family_of
 from viterbium.hdl.parts.gearbox import Gather, Scatter
 from viterbium.hdl.parts.ring import Queue
 from viterbium.hdl.parts.stages import buffered, delayed, fires, link
@@ -37,6 +48,23 @@ class Lane(wiring.Component):
         super().__init__({"i": In(stream.Signature(steps)), "o": Out(stream.Signature(bits))})
 
     def elaborate(self, platform: object) -> Module:
+        m, outlet = Module(), Module()
+        work, bits = self._work()
+        link(outlet, buffered(outlet, bits), self.o)  # a second buffer, as it may have far to go
+        if family_of(platform) != "ecp5":
+            m.submodules.work, m.submodules.outlet = work, outlet
+            return m
+        # One reset cannot cross a large chip in a clock, so the lane has its own, two clocks late.
+        # No beat arrives before that, and until then none may leave.
+        was_reset = Signal(init=1)
+        m.d.sync += was_reset.eq(0)
+        m.domains.lane = lane = ClockDomain(local=True)
+        m.d.comb += [lane.clk.eq(ClockSignal()), lane.rst.eq(ecp5_copy(m, was_reset))]
+        m.submodules.work = DomainRenamer("lane")(work)
+        m.submodules.outlet = ResetInserter(was_reset | delayed(m, was_reset))(outlet)
+        return m
+
+    def _work(self) -> tuple[Module, stream.Interface]:
         m = Module()
         overlap, length, lanes = self._stretches.overlap, self._stretches.length, self._lanes
         beats = 2 * (length + 2 * overlap) // lanes
@@ -48,7 +76,6 @@ class Lane(wiring.Component):
         link(m, self.i, waiting.i)
         link(m, waiting.o, scatter.i)
         link(m, scatter.o, core.i)
-        link(m, buffered(m, buffered(m, done.o)), self.o)  # it may have far to go
 
         # Both count down to -1, which marks the overlap's end and the stretch's last bit.
         dropping = Signal(signed(overlap.bit_length() + 1), init=overlap - 1)
@@ -71,7 +98,7 @@ class Lane(wiring.Component):
         m.d.comb += done.i.payload.ends_stretch.eq(left[-1] | gather.o.payload.last)
         with m.If(fires(done.i)):
             m.d.sync += left.eq(Mux(done.i.payload.ends_stretch, left.init, left - 1))
-        return m
+        return m, buffered(m, done.o)
 
 
 class LaneDecoder(wiring.Component):
