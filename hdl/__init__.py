@@ -13,8 +13,8 @@ from viterbium.hdl.receiver.demapper import Demapper
 from viterbium.hdl.receiver.node_sync import NodeSync
 from viterbium.hdl.receiver.puncturing import Depuncturer, Puncturer
 from viterbium.hdl.receiver.receiver import Receiver
-from viterbium.hdl.search.bins import ThresholdBins
-from viterbium.hdl.search.sorter import SurvivorSorter
+from viterbium.hdl.search.ranked.sorter import SurvivorSorter
+from viterbium.hdl.search.threshold.bins import ThresholdBins
 from viterbium.hdl.viterbi.lanes import LaneDecoder
 
 __all__ = [

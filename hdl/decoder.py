@@ -11,9 +11,9 @@ from viterbium.hdl.list_decoding.crc_rule import list_core
 from viterbium.hdl.list_decoding.list_viterbi import ListViterbiCore
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.stages import fork, link
-from viterbium.hdl.search.adaptive_m import AdaptiveMCore
-from viterbium.hdl.search.adaptive_viterbi import AdaptiveViterbiCore
-from viterbium.hdl.search.cores import m_core
+from viterbium.hdl.search.ranked.adaptive_m import AdaptiveMCore
+from viterbium.hdl.search.ranked.cores import m_core
+from viterbium.hdl.search.threshold.adaptive_viterbi import AdaptiveViterbiCore
 from viterbium.hdl.status import StatusChecker
 from viterbium.hdl.viterbi.core import viterbi_core
 from viterbium.sim_model import Description

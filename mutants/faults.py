@@ -53,10 +53,10 @@ _TABLE = {
     ("hdl/viterbi/branch_metrics.py", _VITERBI): [
         ("an ignored erasure", "Mux(symbol.erased, 0,", "Mux(0, 0,"),
     ],
-    ("hdl/viterbi/best_state.py", _VITERBI): [
+    ("hdl/viterbi/survivors/best_state.py", _VITERBI): [
         ("a flipped tie", "(high - low)[", "(high - low - 1)["),
     ],
-    ("hdl/viterbi/traceback.py", _VITERBI): [
+    ("hdl/viterbi/survivors/traceback.py", _VITERBI): [
         ("a traceback one step short", "0, schedule.depth))", "0, schedule.depth - 1))"),
         ("an ignored ready", "ring.o.ready.eq(kept.ready)", "ring.o.ready.eq(1)"),
         ("a memory that overflows", "~used[exact_log2(ROOM_MARGIN) :].all()", "used == used"),
@@ -68,7 +68,7 @@ _TABLE = {
         ("a tail wrap one step short", "self._tail - 1))", "self._tail - 2))"),
         ("a frame stored over the last", "half ^ self.i.payload.last", "half"),
     ],
-    ("hdl/viterbi/exchange.py", f"{_FORMS} exchange and not k7"): [
+    ("hdl/viterbi/survivors/exchange.py", f"{_FORMS} exchange and not k7"): [
         ("a flush from the best state", "Mux(from_zero, zeros_bit, search.tag)", "search.tag"),
     ],
     ("hdl/viterbi/folded_acs.py", f"{_FORMS} folded and not k7"): [
@@ -103,39 +103,39 @@ _TABLE = {
         ("a gap that is not erased", "symbol.erased | ~takes", "symbol.erased"),
         ("an ignored pattern", "(self.choice == index) if index else 1", "0 if index else 1"),
     ],
-    ("hdl/search/sorter.py", "hdl/test_sorter four_candidates"): [
+    ("hdl/search/ranked/sorter.py", "hdl/test_sorter four_candidates"): [
         ("a flipped tie", "valids[a]) < Cat", "valids[a]) <= Cat"),
         ("one survivor too many", "list(lower))) >= self", "list(lower))) > self"),
     ],
-    ("hdl/search/rule.py", _M): [
+    ("hdl/search/ranked/rule.py", _M): [
         ("a flipped tie", "second_key < first_key", "second_key <= first_key"),
         ("a 1 in the tail", "~step.in_tail if bit else Const(1)", "Const(1)"),
         ("a key one bit short", "dearest + 1).bit_length()", "dearest + 1).bit_length() - 1"),
     ],
-    ("hdl/search/rule.py", f"{_M} ancestor"): [
+    ("hdl/search/ranked/rule.py", f"{_M} ancestor"): [
         ("no path protected", "~child.tag[-1])", "Const(0))"),
     ],
-    ("hdl/search/selector.py", f"{_M} ram"): [
+    ("hdl/search/ranked/selector.py", f"{_M} ram"): [
         ("one survivor too few", "spare.eq(self.limit - 1)", "spare.eq(self.limit - 2)"),
         ("every tie let through", "eq(below | tied & ~ties[-1])", "eq(below | tied)"),
     ],
-    ("hdl/search/adaptive_m.py", f"{_M} adaptive"): [
+    ("hdl/search/ranked/adaptive_m.py", f"{_M} adaptive"): [
         ("an attempt too few", "== len(self._limits))", "== len(self._limits) - 1)"),
         ("M not summed", "eq(status.summed_m + limit)", "eq(limit)"),
     ],
     ("hdl/search/attempts.py", f"{_M} adaptive"): [
         ("a failed attempt kept", "Mux(word.last & ~good, ring.limit, head + 1)", "head + 1"),
     ],
-    ("hdl/search/bins.py", f"{_AVA} bins"): [
+    ("hdl/search/threshold/bins.py", f"{_AVA} bins"): [
         ("an edge in the wrong bin", "metric >= edge", "metric > edge"),
         ("an ignored ready", "reader.en.eq(has_room(self.o))", "reader.en.eq(1)"),
     ],
-    ("hdl/search/threshold_engine.py", f"{_AVA} awkward"): [
+    ("hdl/search/threshold/threshold_engine.py", f"{_AVA} awkward"): [
         ("a threshold one short", "metrics[0] <= step.threshold", "metrics[0] < step.threshold"),
         ("a flipped tie", "(metrics[1] < metrics[0])", "(metrics[1] <= metrics[0])"),
         ("one survivor too few", "others.eq(self._limit - 2)", "others.eq(self._limit - 3)"),
     ],
-    ("hdl/search/input_queue.py", "hdl/test_input_queue"): [
+    ("hdl/search/threshold/input_queue.py", "hdl/test_input_queue"): [
         ("T never lowered", "Mux(behind, lower, wanted)", "wanted"),
     ],
     ("hdl/list_decoding/crc_rule.py", f"{_LIST} guos"): [

@@ -5,9 +5,9 @@ from amaranth.lib import data, stream
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.stages import buffered, fires, link
-from viterbium.hdl.search.cores import MOST_THROUGH_THE_SORTER
-from viterbium.hdl.search.ranked import RankedCore
-from viterbium.hdl.search.rule import Rule, Verdict
+from viterbium.hdl.search.ranked.cores import MOST_THROUGH_THE_SORTER
+from viterbium.hdl.search.ranked.ranked_core import RankedCore
+from viterbium.hdl.search.ranked.rule import Rule, Verdict
 from viterbium.sim_model import CrcList, Description
 from viterbium.sim_model.list_decoding.checked_search import Checks
 

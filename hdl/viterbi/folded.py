@@ -9,8 +9,8 @@ from viterbium.hdl.layouts import bit_layout
 from viterbium.hdl.parts.ring import block_ram, power_of_two
 from viterbium.hdl.parts.stages import delayed
 from viterbium.hdl.viterbi.acs import in_opening, metric_width
-from viterbium.hdl.viterbi.best_state import BestState
 from viterbium.hdl.viterbi.folded_acs import FoldedAcs
+from viterbium.hdl.viterbi.survivors.best_state import BestState
 from viterbium.sim_model.viterbi.frames import Schedule
 
 _CLOCKS_A_STEP_BACK, _CLOCKS_A_BIT_OUT = 4, 3

@@ -8,8 +8,8 @@ from viterbium.hdl.layouts import bit_layout
 from viterbium.hdl.parts.stages import delayed, fires
 from viterbium.hdl.viterbi.acs import AcsArray, in_opening, metric_width
 from viterbium.hdl.viterbi.branch_metrics import BranchMetrics
-from viterbium.hdl.viterbi.exchange import RegisterExchange
-from viterbium.hdl.viterbi.traceback import Traceback
+from viterbium.hdl.viterbi.survivors.exchange import RegisterExchange
+from viterbium.hdl.viterbi.survivors.traceback import Traceback
 from viterbium.sim_model.viterbi.frames import Schedule
 
 

@@ -19,8 +19,8 @@ from viterbium.hdl.parts.gearbox import Gather, Scatter
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.ring import Queue
 from viterbium.hdl.parts.stages import SkidBuffer, delayed, fires
-from viterbium.hdl.search.bins import ThresholdBins
-from viterbium.hdl.search.input_queue import InputQueue
+from viterbium.hdl.search.threshold.bins import ThresholdBins
+from viterbium.hdl.search.threshold.input_queue import InputQueue
 from viterbium.hdl.viterbi.acs import AcsArray, metric_width
 from viterbium.hdl.viterbi.branch_metrics import BranchMetrics
 from viterbium.sim_model import Code, Crc, Description, Puncture

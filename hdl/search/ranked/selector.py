@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.stages import delayed
-from viterbium.hdl.search.rule import choose
+from viterbium.hdl.search.ranked.rule import choose
 
 _WIDEST_DIGIT = 5
 

@@ -6,8 +6,8 @@ from amaranth.lib import data, stream, wiring
 from viterbium.hdl.layouts import bit_layout
 from viterbium.hdl.parts.ring import Ring, power_of_two
 from viterbium.hdl.parts.stages import buffered, delayed
-from viterbium.hdl.viterbi.best_state import BestState
-from viterbium.hdl.viterbi.traceback import ROOM_MARGIN, survivor_members
+from viterbium.hdl.viterbi.survivors.best_state import BestState
+from viterbium.hdl.viterbi.survivors.traceback import ROOM_MARGIN, survivor_members
 from viterbium.sim_model.viterbi.frames import Schedule
 
 

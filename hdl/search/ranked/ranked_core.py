@@ -6,9 +6,9 @@ from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.layouts import bit_layout, step_layout
 from viterbium.hdl.parts.stages import link
-from viterbium.hdl.search.ram_engine import RamEngine
-from viterbium.hdl.search.rule import Rule
-from viterbium.hdl.search.sorter_engine import SorterEngine
+from viterbium.hdl.search.ranked.ram_engine import RamEngine
+from viterbium.hdl.search.ranked.rule import Rule
+from viterbium.hdl.search.ranked.sorter_engine import SorterEngine
 from viterbium.hdl.search.steps import TailMarker
 from viterbium.hdl.search.survivor_memory import SurvivorMemory
 

@@ -1,7 +1,7 @@
 """Chooses the rule and the engine of a ranked search."""
 
-from viterbium.hdl.search.ranked import RankedCore
-from viterbium.hdl.search.rule import AncestorRule, Rule
+from viterbium.hdl.search.ranked.ranked_core import RankedCore
+from viterbium.hdl.search.ranked.rule import AncestorRule, Rule
 from viterbium.sim_model import Description, MAlgorithm
 
 #: Above this M, a whole level at once costs more logic than most devices have.

@@ -7,7 +7,7 @@ from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.ring import block_ram
 from viterbium.hdl.parts.stages import delayed, fires, has_room
-from viterbium.hdl.search.rule import choose
+from viterbium.hdl.search.ranked.rule import choose
 from viterbium.sim_model.errors import require_range
 from viterbium.sim_model.search.adaptive_viterbi import MOST_BINS
 

@@ -7,8 +7,8 @@ from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.ring import block_ram
 from viterbium.hdl.parts.stages import delayed
-from viterbium.hdl.search.rule import Rule, saturated, second_wins
-from viterbium.hdl.search.selector import Selector
+from viterbium.hdl.search.ranked.rule import Rule, saturated, second_wins
+from viterbium.hdl.search.ranked.selector import Selector
 from viterbium.hdl.search.steps import lowered, word_costs
 from viterbium.hdl.search.survivor_memory import level_signature
 from viterbium.hdl.search.visits import plan_visits

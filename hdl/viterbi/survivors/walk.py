@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from viterbium.hdl.viterbi.survivor_memory import request_layout
+from viterbium.hdl.viterbi.survivors.survivor_memory import request_layout
 
 
 class Walk(wiring.Component):

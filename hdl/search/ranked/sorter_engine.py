@@ -6,8 +6,8 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.stages import delayed, fires
-from viterbium.hdl.search.rule import Rule, choose, second_wins
-from viterbium.hdl.search.sorter import SurvivorSorter
+from viterbium.hdl.search.ranked.rule import Rule, choose, second_wins
+from viterbium.hdl.search.ranked.sorter import SurvivorSorter
 from viterbium.hdl.search.steps import lowered, word_costs
 from viterbium.hdl.search.survivor_memory import level_signature
 

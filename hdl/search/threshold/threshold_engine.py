@@ -7,8 +7,6 @@ from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.ring import Queue
 from viterbium.hdl.parts.stages import delayed, fires
-from viterbium.hdl.search.bins import ThresholdBins
-from viterbium.hdl.search.state_table import StateTable
 from viterbium.hdl.search.steps import (
     child_costs,
     dearest_branch,
@@ -18,6 +16,8 @@ from viterbium.hdl.search.steps import (
     zero_word,
 )
 from viterbium.hdl.search.survivor_memory import level_signature
+from viterbium.hdl.search.threshold.bins import ThresholdBins
+from viterbium.hdl.search.threshold.state_table import StateTable
 from viterbium.hdl.search.visits import Visits, plan_visits
 from viterbium.sim_model import Description
 

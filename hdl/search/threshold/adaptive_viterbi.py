@@ -6,10 +6,10 @@ from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.layouts import step_layout
 from viterbium.hdl.parts.stages import link
-from viterbium.hdl.search.input_queue import InputQueue
 from viterbium.hdl.search.steps import TailMarker
 from viterbium.hdl.search.survivor_memory import SurvivorMemory
-from viterbium.hdl.search.threshold_engine import ThresholdEngine
+from viterbium.hdl.search.threshold.input_queue import InputQueue
+from viterbium.hdl.search.threshold.threshold_engine import ThresholdEngine
 from viterbium.sim_model import AdaptiveViterbi, Description
 
 

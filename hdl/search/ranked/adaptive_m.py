@@ -6,8 +6,8 @@ from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.stages import link
 from viterbium.hdl.search.attempts import AttemptChecker, FrameStore
-from viterbium.hdl.search.ranked import RankedCore
-from viterbium.hdl.search.rule import Rule
+from viterbium.hdl.search.ranked.ranked_core import RankedCore
+from viterbium.hdl.search.ranked.rule import Rule
 from viterbium.sim_model import AdaptiveM, Description
 
 

@@ -8,9 +8,9 @@ from amaranth.utils import exact_log2
 from viterbium.hdl.layouts import bit_layout
 from viterbium.hdl.parts.ring import Ring, power_of_two
 from viterbium.hdl.parts.stages import buffered, delayed, fires
-from viterbium.hdl.viterbi.best_state import BestState
-from viterbium.hdl.viterbi.survivor_memory import SurvivorMemory
-from viterbium.hdl.viterbi.walk import Walk
+from viterbium.hdl.viterbi.survivors.best_state import BestState
+from viterbium.hdl.viterbi.survivors.survivor_memory import SurvivorMemory
+from viterbium.hdl.viterbi.survivors.walk import Walk
 from viterbium.sim_model.viterbi.frames import Schedule
 
 #: Steps that may still arrive after ``room`` has fallen.

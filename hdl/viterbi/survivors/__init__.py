@@ -1,0 +1,1 @@
+"""From the ACS array's decisions to decoded bits."""
