@@ -110,7 +110,7 @@ def _queues(lab: Lab) -> str:
         trial = _trial(*case)
         ours = lab.measure(f"queue, {trial.label}", partial(_queue, trial))
         holds = abs(ours["mean"] - mean) <= 3.5 * ours["error"]
-        figures = f"{ours['mean']:.3g} ± {2.26 * ours['error']:.2g}", ours["most"]
+        figures = f"{ours['mean']:.3g} ± {2.26 * ours['error']:.3g}", ours["most"]
         rows.append(
             [trial.label, f"{ours['load'] / _SPEED:.0%}", mean, most, *figures, verdict(holds)]
         )
@@ -174,7 +174,7 @@ def _gain(
 def _gains(lab: Lab) -> str:
     awgn = _gain(lab, 11, 26, 1e-5, ((4, 4.75), Stop(60, 5e7)), ((3, 3.75), Stop(40, 1.2e7)))
     fading = {"channel": Channel("rayleigh", doppler=0.1), "step_sigmas": None, "step": 1 / 3}
-    sweeps = ((7, 9, 11), Stop(60, 1e7)), ((6, 7, 8), Stop(30, 1.5e6))
+    sweeps = ((9, 11, 13), Stop(60, 1e7)), ((6, 7, 8), Stop(30, 1.5e6))
     rayleigh = _gain(lab, 12, 22, 1e-4, *sweeps, **fading)
     rows = [
         ["AWGN", *awgn, "about 1 dB at 1e-6"],
