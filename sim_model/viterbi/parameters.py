@@ -64,6 +64,8 @@ class Viterbi(Algorithm):
         code, traceback, wrap = description.code, self.traceback, self.wrap
         self._check_architecture(description)
         memories = 7 if self.low_latency else 6 if self.best_state else 10
+        if description.termination == Termination.TAIL_BITING and memories == 10:
+            memories = 16  # so that a short frame is one traceback, with no seam between blocks
         traceback = resolve_depth(description, traceback, memories * code.memory)
         if description.termination == Termination.TAIL_BITING:
             # Longer than long frames need: short ones approach maximum likelihood more slowly.
