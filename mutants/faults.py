@@ -66,7 +66,10 @@ _TABLE = {
     ],
     ("hdl/viterbi/circular.py", f"{_VITERBI} and circular"): [
         ("a tail wrap one step short", "self._tail - 1))", "self._tail - 2))"),
-        ("a frame stored over the last", "half ^ self.i.payload.last", "half"),
+        ("a frame stored over the last", "half ^ steps.payload.last", "half"),
+    ],
+    ("hdl/viterbi/exhaustive.py", f"{_FORMS} exhaustive"): [
+        ("a flipped tie", "cost < least", "cost <= least"),
     ],
     ("hdl/viterbi/survivors/exchange.py", f"{_FORMS} exchange and not k7"): [
         ("a flush from the best state", "Mux(from_zero, zeros_bit, search.tag)", "search.tag"),

@@ -8,7 +8,7 @@ from viterbium.scripts.formats.rows import Rows
 from viterbium.sim_model import Description, InputError, Termination, encode
 from viterbium.sim_model.arrays import Bits
 from viterbium.sim_model.channel import payload_rate
-from viterbium.sim_model.encoder import convolve
+from viterbium.sim_model.code import convolve
 from viterbium.sim_model.receiver.framing import Differential, Framing
 
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from viterbium.sim_model.arrays import Indices
+from viterbium.sim_model.arrays import Bits, Indices
 from viterbium.sim_model.errors import InputError, require_range
 
 _GNU_RADIO = "gnuradio:"
@@ -122,6 +122,25 @@ def reverse_bits(value: int, width: int) -> int:
 
 def _spell(generators: tuple[int, ...]) -> str:
     return ",".join(f"{generator:o}" for generator in generators)
+
+
+def convolve(code: Code, bits: Bits, history: Bits | None = None) -> Bits:
+    """Encode ``(..., steps)`` bits to ``(..., steps, n)``.
+
+    ``history`` holds the ``K - 1`` bits that came before, oldest first; zeros by default.
+    """
+    steps = bits.shape[-1]
+    if history is None:
+        history = np.zeros((*bits.shape[:-1], code.memory), np.uint8)
+    line = np.concatenate([history, bits], axis=-1)
+    outputs = []
+    for generator in code.generators:
+        output = np.full(bits.shape, generator < 0, np.uint8)
+        for tap in range(code.constraint_length):
+            if abs(generator) >> tap & 1:
+                output ^= line[..., tap : tap + steps]
+        outputs.append(output)
+    return np.stack(outputs, axis=-1)
 
 
 def _mirrored(generators: list[int], constraint_length: int) -> tuple[int, ...]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from viterbium.sim_model.algorithm import Status, Termination
 from viterbium.sim_model.arrays import ERASED, Bits, Flags, Symbols
+from viterbium.sim_model.code import convolve
 from viterbium.sim_model.crc import Registers
 from viterbium.sim_model.description import CORRECTED_WIDTH, Description
-from viterbium.sim_model.encoder import convolve
 
 
 class StatusTally:

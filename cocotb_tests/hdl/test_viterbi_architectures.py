@@ -46,6 +46,17 @@ def test_frames_that_end_at_every_place_in_a_block(tmp_path, parameters):
     check_decoder(tmp_path, description, [random_frame(description, n, rng) for n in range(1, 26)])
 
 
+@pytest.mark.parametrize("form", [{}, {"acs_units": 2}, {"low_latency": True}], ids=str)
+def test_exhaustive_tail_biting(tmp_path, form):
+    description = describe("7,-5", "tail-biting", 2, None, 16, wrap=(3, 2), exhaustive=True, **form)
+    rng = np.random.default_rng(6)
+    frames = [
+        random_frame(description, steps, rng) for steps in (2, 2, 2, 3, 4, 5, 5, 16, 17, 1, 6)
+    ]
+    frames += [noisy_frame(description, 9, rng, 30), random_frame(description, 5, rng, [-1])]
+    check_decoder(tmp_path, description, frames, patience=Decoder(description).latency)
+
+
 def test_the_low_latency_core_gives_a_bit_within_100_steps(tmp_path):
     description = describe("171,133", "stream", 3, low_latency=True)
     core, frames = Decoder(description), [noisy_frame(description, 200, np.random.default_rng(3))]

@@ -7,6 +7,24 @@ from viterbium.hdl.parts.ring import block_ram, power_of_two
 from viterbium.hdl.parts.stages import buffered, fires, has_room
 
 
+def store_frames(
+    m: Module, steps: stream.Interface, port: wiring.PureInterface, stored: stream.Interface
+) -> None:
+    """Write frames in the two halves of a RAM in turn, and give each one's last index."""
+    index, half = Signal(len(stored.payload)), Signal()
+    m.d.comb += [
+        steps.ready.eq(stored.ready),
+        port.en.eq(fires(steps)),
+        port.addr.eq(Cat(index, half)),
+        port.data.eq(steps.payload.symbols),
+        stored.valid.eq(steps.valid & steps.payload.last),
+        stored.payload.eq(index),
+    ]
+    with m.If(fires(steps)):
+        m.d.sync += index.eq(Mux(steps.payload.last, 0, index + 1))
+        m.d.sync += half.eq(half ^ steps.payload.last)
+
+
 class CircularViterbi(wiring.Component):
     """Store each frame, replay it with its wraps to ``decoder``, and drop the wraps' bits.
 
@@ -40,24 +58,10 @@ class CircularViterbi(wiring.Component):
         index_width = (self._half - 1).bit_length()
         m.submodules.stored = stored = fifo.SyncFIFO(width=index_width, depth=2)
         m.submodules.replayed = replayed = fifo.SyncFIFO(width=index_width, depth=4)
-        self._store(m, store.write_port(), stored.w_stream)
+        store_frames(m, self.i, store.write_port(), stored.w_stream)
         self._replay(m, store.read_port(), stored.r_stream, replayed.w_stream)
         self._trim(m, replayed.r_stream)
         return m
-
-    def _store(self, m: Module, port: wiring.PureInterface, stored: stream.Interface) -> None:
-        index, half = Signal(range(self._half)), Signal()
-        m.d.comb += [
-            self.i.ready.eq(stored.ready),
-            port.en.eq(fires(self.i)),
-            port.addr.eq(Cat(index, half)),
-            port.data.eq(self.i.payload.symbols),
-            stored.valid.eq(self.i.valid & self.i.payload.last),
-            stored.payload.eq(index),
-        ]
-        with m.If(fires(self.i)):
-            m.d.sync += index.eq(Mux(self.i.payload.last, 0, index + 1))
-            m.d.sync += half.eq(half ^ self.i.payload.last)
 
     def _replay(
         self,

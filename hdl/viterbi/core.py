@@ -10,6 +10,7 @@ from viterbium.hdl.layouts import bit_layout, step_layout
 from viterbium.hdl.parts.gearbox import Gather, Scatter
 from viterbium.hdl.parts.stages import buffered, link
 from viterbium.hdl.viterbi.circular import CircularViterbi
+from viterbium.hdl.viterbi.exhaustive import ExhaustiveViterbi
 from viterbium.hdl.viterbi.folded import FoldedViterbi
 from viterbium.hdl.viterbi.lanes import LARGEST_PARALLEL_K, LaneDecoder
 from viterbium.hdl.viterbi.parallel import ParallelViterbi
@@ -43,6 +44,8 @@ def viterbi_core(description: Description) -> wiring.Component:
     if parameters.wrap is None:
         return core
     assert description.max_frame is not None
+    if parameters.exhaustive:
+        return ExhaustiveViterbi(core, schedule, parameters.wrap, description.max_frame)
     return CircularViterbi(core, wrap=parameters.wrap, max_frame=description.max_frame)
 
 

@@ -43,6 +43,8 @@ def command(
 ) -> None:
     """Draw how the model decodes the first frame of IN, and print its bits."""
     picture_format(output)
+    if "exhaustive" in choices.given:
+        raise InputError("a picture holds one pass, and --exhaustive makes many; drop it")
     refuse_same_file(path, output)
     if bits is not None and path is None:
         if reading != Reading():

@@ -104,7 +104,11 @@ def _extensions(trial: Trial, status: dict[str, Any], frames: Any) -> dict[str, 
     if isinstance(decoder, ListViterbi):  # a forward pass for each possible start state
         passes = 1 if trial.description.tail else states
         return {"extensions": frames * 2 * states * trial.steps * passes}
-    if isinstance(decoder, Viterbi) and trial.stand_in in (None, UNQUANTISED):
+    if (
+        isinstance(decoder, Viterbi)
+        and not decoder.exhaustive
+        and trial.stand_in in (None, UNQUANTISED)
+    ):
         return {"extensions": frames * 2 * states * (trial.steps + sum(decoder.wrap or ()))}
     return {}
 

@@ -161,7 +161,7 @@ def _usable(settings: Settings) -> Settings:
     foreign = {field.name for algorithm in ALGORITHMS.values() for field in fields(algorithm)}
     foreign -= {field.name for field in fields(own)}
     if decoder == UNQUANTISED:
-        foreign |= {"soft_bits", "step", "step_sigmas"}
+        foreign |= {"soft_bits", "step", "step_sigmas", "exhaustive"}
     if decoder == UNCODED:
         foreign = settings.keys() - {"decoder", "frame", "seed", *_CHANNEL}
     if channel != "rayleigh":

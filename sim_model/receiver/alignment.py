@@ -11,9 +11,9 @@ import numpy as np
 import numpy.typing as npt
 
 from viterbium.sim_model.arrays import Symbols
+from viterbium.sim_model.code import convolve
 from viterbium.sim_model.depth import usual_depth
 from viterbium.sim_model.description import Description
-from viterbium.sim_model.encoder import convolve
 from viterbium.sim_model.errors import InputError
 from viterbium.sim_model.quantiser import step_for
 from viterbium.sim_model.receiver.noise import noise_share, overruled, sureness

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from viterbium.sim_model.arrays import Bits, Indices, erased
+from viterbium.sim_model.code import convolve
 from viterbium.sim_model.crc import Crc
 from viterbium.sim_model.description import Description
-from viterbium.sim_model.encoder import convolve
 from viterbium.sim_model.engine import Decoded
 from viterbium.sim_model.errors import InputError
 from viterbium.sim_model.receiver.noise import noise_share, overruled

@@ -9,6 +9,7 @@ from viterbium.sim_model.algorithm import Algorithm, LongFrameDecoder, Status, T
 from viterbium.sim_model.arrays import Bits, Symbols
 from viterbium.sim_model.depth import DEEPEST, TRACEBACK_HELP, resolve_depth, usual_depth
 from viterbium.sim_model.errors import InputError, require_range
+from viterbium.sim_model.viterbi.exhaustive import decode_exhaustively
 from viterbium.sim_model.viterbi.frames import Schedule, decode_frames
 from viterbium.sim_model.viterbi.long_frame import LongFrame
 from viterbium.sim_model.viterbi.stretches import StretchedStream, Stretches, decode_in_stretches
@@ -35,6 +36,8 @@ class Viterbi(Algorithm):
         depth, and more logic. A frame with no tail ends in its best state either way.
     wrap
         For tail-biting: the steps that are decoded before the frame and after it.
+    exhaustive
+        For tail-biting: see :func:`decode_exhaustively`.
     low_latency
         Decide each bit from the best state as soon as ``traceback`` steps have followed it.
     acs_units
@@ -56,6 +59,7 @@ class Viterbi(Algorithm):
         parse=_parse_wrap,
         metavar="H,T",
     )
+    exhaustive: bool = option(False, "Tail-biting: try every state if the path's ends differ.")
     low_latency: bool = option(False, "Register exchange: the least latency, the most logic.")
     acs_units: int | None = option(None, "Fold the array to this many units. Default: one a state.")
     lanes: int = option(1, "Decode a stream this many steps a clock, in overlapping stretches.")
@@ -75,8 +79,12 @@ class Viterbi(Algorithm):
                 raise InputError(f"--wrap takes two numbers, head and tail, not {wrap}")
             for steps in wrap:
                 require_range("each part of --wrap", steps, 0, DEEPEST)
-        elif wrap is not None:
-            raise InputError("--wrap is for --termination tail-biting; add that, or drop --wrap")
+            if self.exhaustive:
+                require_range("K, for --exhaustive,", code.constraint_length, 3, 9)
+                require_range("H in --wrap, for --exhaustive,", wrap[0], code.memory, DEEPEST)
+        elif wrap is not None or self.exhaustive:
+            flag = "--wrap" if wrap else "--exhaustive"
+            raise InputError(f"{flag} is for --termination tail-biting; add that, or drop {flag}")
         acs_units = None if self.acs_units == code.states else self.acs_units
         return replace(self, traceback=traceback, wrap=wrap, acs_units=acs_units)
 
@@ -97,14 +105,15 @@ class Viterbi(Algorithm):
     def schedule(self, description: Description) -> Schedule:
         """When each bit is decided."""
         assert self.traceback is not None, "a Description resolves its decoder"
+        has_tail = self.exhaustive or description.termination == Termination.ZERO_TAIL
         return Schedule(
             code=description.code,
             soft_bits=description.soft_bits,
             depth=self.traceback,
             best_state=self.best_state or self.low_latency,
             bit_by_bit=self.low_latency,
-            known_start=description.termination in (Termination.ZERO_TAIL, Termination.TRUNCATED),
-            has_tail=description.termination == Termination.ZERO_TAIL,
+            known_start=has_tail or description.termination == Termination.TRUNCATED,
+            has_tail=has_tail,
         )
 
     def stretches(self, description: Description) -> Stretches:
@@ -116,6 +125,8 @@ class Viterbi(Algorithm):
     def decode_frames(self, description: Description, symbols: Symbols) -> tuple[Bits, Status]:
         if self.lanes > 1:
             return decode_in_stretches(self.stretches(description), symbols), {}
+        if self.exhaustive and self.wrap:
+            return decode_exhaustively(self.schedule(description), symbols, self.wrap), {}
         return decode_frames(self.schedule(description), symbols, self.wrap or (0, 0)), {}
 
     def open_long_frame(self, description: Description) -> LongFrameDecoder:

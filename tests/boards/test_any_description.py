@@ -37,6 +37,7 @@ PARAMETERS = {
     "traceback": sizes(3, 1024),
     "best_state": st.booleans(),
     "wrap": pairs((0, 1024), (0, 1024)),
+    "exhaustive": st.booleans(),
     "low_latency": st.booleans(),
     "acs_units": st.integers(1, 8).map(lambda power: 1 << power),
     "lanes": sizes(1, 16),

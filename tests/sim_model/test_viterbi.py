@@ -160,6 +160,22 @@ def test_status_counts_the_flipped_symbols_and_checks_the_crc(termination):
     assert decode(replace(description, crc=Crc(8, 7, 1)), symbols).status["crc_ok"] == 0
 
 
+@pytest.mark.parametrize("length", [2, 3, 7])
+def test_exhaustive_tail_biting_mends_paths_that_do_not_bite(length):
+    circular = Description(Code.parse("7,-5"), termination="tail-biting", soft_bits=3)
+    exhaustive = replace(circular, decoder=Viterbi(exhaustive=True))
+    symbols = np.random.default_rng(7).integers(-1, 8, (300, length, 2))
+
+    def costs(bits):
+        paid = np.where(encode(circular, bits), 7 - symbols, symbols) * (symbols != ERASED)
+        return paid.sum(axis=(-2, -1))
+
+    every = np.arange(1 << length)[:, None, None] >> np.arange(length) & 1
+    least = costs(every).min(axis=0)
+    plain, mended = (costs(np.array(decode(d, symbols).frames)) for d in (circular, exhaustive))
+    assert np.mean(plain > least) > 0.05 and np.mean(mended > least) < 0.01
+
+
 def test_frames_of_a_bad_length_are_flagged():
     description = Description(
         Code.parse("7,5"), termination="zero-tail", max_frame=5, crc=Crc(1, 1)
