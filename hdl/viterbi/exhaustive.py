@@ -30,8 +30,8 @@ class ExhaustiveViterbi(wiring.Component):
                             └─► o
 
     Latency: at most :attr:`latency` clocks from a frame's last step to its first bit, when idle.
-    Throughput: one pass follows another. A frame whose path bites takes about three times the
-    circular decoder's clocks, and any other a pass more for each state.
+    Throughput: no pass overlaps another. A frame whose path bites takes two, and any other two
+    more for each state.
     """
 
     i: stream.Interface

@@ -101,5 +101,5 @@ def test_depth_and_wraps_follow_the_rate():
         Description(code, puncture=puncture, termination="tail-biting").decoder
         for code, puncture in map(PRESETS["802.16"].at_rate, ("1/2", "2/3", "3/4", "5/6"))
     ]
-    assert [decoder.traceback for decoder in decoders] == [60, 83, 105, 145]
+    assert [decoder.traceback for decoder in decoders] == [96, 133, 168, 232]
     assert [decoder.wrap[0] for decoder in decoders] == [72, 100, 126, 174]
