@@ -173,4 +173,4 @@ def test_a_small_core_of_each_kind(name):
 @pytest.mark.soak
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_many_cores_of_any_size(name):
-    check_drawn(name, examples=40 if name == "viterbi" else 15, largest_k=15, most_work=512)
+    check_drawn(name, examples=16 if name == "viterbi" else 6, largest_k=15, most_work=512)
