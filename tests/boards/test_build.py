@@ -167,7 +167,10 @@ def test_synth_reports_routed_figures(viterbium):
     ("options", "words"),
     [
         ("--code k6 --soft-bits 8", "LUTs"),
-        ("--code k3 --max-frame 2048 --termination tail-biting", "block RAMs"),
+        (
+            "--code k3 --soft-bits 2 --no-status --max-frame 8192 --termination tail-biting",
+            "block RAMs",
+        ),
     ],
 )
 def test_a_design_that_does_not_fit_says_what_to_shrink(viterbium, options, words):
