@@ -1,6 +1,7 @@
 """`make bitstreams`: every named board, and every decoder on a board of each family."""
 
 import shlex
+from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.measure import Table, built
 from viterbium.boards.bitstream.catalogue import NAMED_BOARDS
@@ -20,7 +21,10 @@ _BUILDS = {
         f"--code k9 --decoder list --no-sorter {_CHECKED} --mhz 24",
     ],
     "icestick": ["--acs-units 2 --soft-bits 3 --no-status"],
-    "ice40-hx8k": ["--code gsm --tester", f"--code gsm --decoder list-viterbi {_CHECKED} --mhz 48"],
+    "ice40-hx8k": [
+        "--code gsm --tester",
+        f"--code gsm --decoder list-viterbi --max-frame 118 {_CHECKED} --mhz 48",
+    ],
     "ulx3s-85f": [""],
     "ulx3s-45f": [
         f"--code gsm --decoder list-viterbi {_CHECKED} --no-tester --mhz 75",
@@ -33,19 +37,24 @@ _BUILDS = {
 }
 
 
+def _row(board: str, options: str) -> tuple[object, ...]:
+    arguments = ["--board", board, "-o", ".", *shlex.split(options)]
+    given = command.make_context("build", arguments).params
+    own = {name: given.pop(name) for name in ("mhz", "tester")}
+    for name in ("name", "output", "baud", "loads"):
+        del given[name]
+    bitstream = built(Choices(**given).description(), board, **own)
+    routed, shown = bitstream.routed, f"`{options}`" if options else "none: K=7 Viterbi"
+    area = f"{routed.luts:,}", routed.block_rams
+    return board, shown, *area, f"{bitstream.clock_mhz:g}", f"{routed.mhz:.1f}"
+
+
 def measure() -> Table:
     """A build that does not fit or misses timing ends the run."""
     assert _BUILDS.keys() == NAMED_BOARDS.keys()
     table = Table(["`--board`", "Options", "LUT", "Block RAM", "Runs at, MHz", "Timing allows"])
-    for board, builds in _BUILDS.items():
-        for options in builds:
-            arguments = ["--board", board, "-o", ".", *shlex.split(options)]
-            given = command.make_context("build", arguments).params
-            own = {name: given.pop(name) for name in ("mhz", "tester")}
-            for name in ("name", "output", "baud", "loads"):
-                del given[name]
-            bitstream = built(Choices(**given).description(), board, **own)
-            routed, shown = bitstream.routed, f"`{options}`" if options else "none: K=7 Viterbi"
-            area = f"{routed.luts:,}", routed.block_rams
-            table.add(board, shown, *area, f"{bitstream.clock_mhz:g}", f"{routed.mhz:.1f}")
+    builds = [(board, options) for board, each in _BUILDS.items() for options in each]
+    with ProcessPoolExecutor() as pool:
+        for row in pool.map(_row, *zip(*builds, strict=True)):
+            table.add(*row)
     return table
