@@ -53,12 +53,14 @@ _TABLE = {
     ("hdl/viterbi/branch_metrics.py", _VITERBI): [
         ("an ignored erasure", "Mux(symbol.erased, 0,", "Mux(0, 0,"),
     ],
-    ("hdl/viterbi/survivors/best_state.py", _VITERBI): [
+    ("hdl/viterbi/survivors/best_state.py", f"{_FORMS} exchange and not k7"): [
         ("a flipped tie", "(high - low)[", "(high - low - 1)["),
     ],
     ("hdl/viterbi/survivors/traceback.py", _VITERBI): [
         ("a traceback one step short", "0, schedule.depth))", "0, schedule.depth - 1))"),
         ("an ignored ready", "ring.o.ready.eq(kept.ready)", "ring.o.ready.eq(1)"),
+    ],
+    ("hdl/viterbi/survivors/traceback.py", "hdl/test_viterbi slow_sink"): [
         ("a memory that overflows", "~used[exact_log2(ROOM_MARGIN) :].all()", "used == used"),
     ],
     ("hdl/viterbi/parallel.py", _VITERBI): [
@@ -76,8 +78,10 @@ _TABLE = {
     ],
     ("hdl/viterbi/folded_acs.py", f"{_FORMS} folded and not k7"): [
         ("a flipped tie", "~(even + odd_inverted)[", "~(even + odd_inverted + 1)["),
-        ("metrics kept through reset", "Mux(zeroed, 0,", "Mux(0, 0,"),
         ("a read before its write", "// 2 + self.latency + 1)", "// 2 + self.latency - 1)"),
+    ],
+    ("hdl/viterbi/folded_acs.py", f"{_FORMS} reset_clears"): [
+        ("metrics kept through reset", "Mux(zeroed, 0,", "Mux(0, 0,"),
     ],
     ("hdl/viterbi/lanes.py", f"{_FORMS} lanes and not ecp5"): [
         ("an overlap one step short", "init=overlap - 1)", "init=overlap - 2)"),
@@ -113,7 +117,9 @@ _TABLE = {
     ("hdl/search/ranked/rule.py", _M): [
         ("a flipped tie", "second_key < first_key", "second_key <= first_key"),
         ("a 1 in the tail", "~step.in_tail if bit else Const(1)", "Const(1)"),
-        ("a key one bit short", "dearest + 1).bit_length()", "dearest + 1).bit_length() - 1"),
+    ],
+    ("hdl/search/ranked/rule.py", f"{_M} widest_spread"): [
+        ("a key two bits short", "dearest + 1).bit_length()", "dearest + 1).bit_length() - 2"),
     ],
     ("hdl/search/ranked/rule.py", f"{_M} ancestor"): [
         ("no path protected", "~child.tag[-1])", "Const(0))"),
@@ -133,7 +139,7 @@ _TABLE = {
         ("an edge in the wrong bin", "metric >= edge", "metric > edge"),
         ("an ignored ready", "reader.en.eq(has_room(self.o))", "reader.en.eq(1)"),
     ],
-    ("hdl/search/threshold/threshold_engine.py", f"{_AVA} awkward"): [
+    ("hdl/search/threshold/threshold_engine.py", f"{_AVA} awkward and not k11"): [
         ("a threshold one short", "metrics[0] <= step.threshold", "metrics[0] < step.threshold"),
         ("a flipped tie", "(metrics[1] < metrics[0])", "(metrics[1] <= metrics[0])"),
         ("one survivor too few", "others.eq(self._limit - 2)", "others.eq(self._limit - 3)"),

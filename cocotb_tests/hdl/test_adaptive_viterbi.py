@@ -22,6 +22,7 @@ def describe(code, termination, soft_bits, crc=None, **parameters):
 CASES = {
     "k3-merges-at-once": (describe("7,5", "stream", 2, threshold=12, traceback=3), 40),
     "k3-hard": (describe("7,5", "zero-tail", 1, threshold=3, survivors=2), 24),
+    "k3-children-tie": (describe("7,5", "stream", 1, threshold=0, traceback=3), 24),
     "k4-only-the-best": (describe("13,-15,17", "truncated", 3, threshold=0, traceback=5), 24),
     "k5-wide-open": (describe("23,35", "zero-tail", 3, Crc(3, 3), threshold=200, bins=16), 16),
     "k9-overflowing": (describe("561,753", "truncated", 4, survivors=11, traceback=12), 24),

@@ -40,6 +40,12 @@ def test_awkward_frames(tmp_path, case):
     check_decoder(tmp_path, description, frames, patience=5000)
 
 
+def test_the_widest_spread_of_metrics(tmp_path):
+    description = describe("171,133", "stream", 4, survivors=4, traceback=7)
+    frame = random_frame(description, 250, np.random.default_rng(4), [0, 15])
+    check_decoder(tmp_path, description, [frame], stalls=False)
+
+
 @pytest.mark.parametrize(("no_sorter", "step_clocks"), [(False, 9), (True, 38)])
 def test_a_stream_keeps_the_stated_pace_and_latency(tmp_path, no_sorter, step_clocks):
     description = describe("171,133", "stream", 3, survivors=4, traceback=20, no_sorter=no_sorter)

@@ -50,6 +50,13 @@ def test_frames_that_end_at_every_place_in_a_block(tmp_path, termination):
     check_decoder(tmp_path, description, [random_frame(description, n, rng) for n in range(1, 45)])
 
 
+def test_a_slow_sink_fills_the_survivor_memory(tmp_path):
+    description = describe("7,5", "stream", 2, status=False, traceback=4)
+    check_decoder(
+        tmp_path, description, [random_frame(description, 1200, np.random.default_rng(5))]
+    )
+
+
 def test_a_flood_of_one_bit_frames(tmp_path):
     description = describe("7,5", "zero-tail", 2)
     rng = np.random.default_rng(3)

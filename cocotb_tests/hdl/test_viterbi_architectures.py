@@ -57,6 +57,14 @@ def test_exhaustive_tail_biting(tmp_path, form):
     check_decoder(tmp_path, description, frames, patience=Decoder(description).latency)
 
 
+def test_a_reset_clears_the_metrics_in_ram(tmp_path):
+    """The first stream is too short to outweigh whatever the metrics held."""
+    description = describe("23,35", "stream", 3, status=False, acs_units=4, traceback=5)
+    rng = np.random.default_rng(7)
+    frames = [np.concatenate([random_frame(description, 1, rng), np.full((2, 2), -1)])]
+    check_decoder(tmp_path, description, [*frames, random_frame(description, 60, rng)])
+
+
 def test_the_low_latency_core_gives_a_bit_within_100_steps(tmp_path):
     description = describe("171,133", "stream", 3, low_latency=True)
     core, frames = Decoder(description), [noisy_frame(description, 200, np.random.default_rng(3))]
