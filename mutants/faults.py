@@ -119,7 +119,7 @@ _TABLE = {
         ("a 1 in the tail", "~step.in_tail if bit else Const(1)", "Const(1)"),
     ],
     ("hdl/search/ranked/rule.py", f"{_M} widest_spread"): [
-        ("a key two bits short", "dearest + 1).bit_length()", "dearest + 1).bit_length() - 2"),
+        ("a key one bit short", "dearest + 1).bit_length()", "dearest + 1).bit_length() - 1"),
     ],
     ("hdl/search/ranked/rule.py", f"{_M} ancestor"): [
         ("no path protected", "~child.tag[-1])", "Const(0))"),

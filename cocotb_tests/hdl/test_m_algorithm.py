@@ -41,7 +41,7 @@ def test_awkward_frames(tmp_path, case):
 
 
 def test_the_widest_spread_of_metrics(tmp_path):
-    description = describe("171,133", "stream", 4, survivors=4, traceback=7)
+    description = describe("171,133", "stream", 4, survivors=4, traceback=7, no_sorter=True)
     frame = random_frame(description, 250, np.random.default_rng(4), [0, 15])
     check_decoder(tmp_path, description, [frame], stalls=False)
 
