@@ -196,5 +196,5 @@ def test_compare_runs_the_whole_core(viterbium, options):
 
 @pytest.mark.soak
 def test_the_depth_5_link_at_2_6_db():
-    (curve,) = run_sweep(make_link("ccsds", rs_depth=5), [2.6], max_frames=4000)
+    (curve,) = run_sweep(make_link("ccsds", rs_depth=5), [2.6], max_frames=20_000)
     assert curve.interval("fer")[1, 0] < 1e-3
