@@ -11,13 +11,17 @@ from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.decoders.search.adaptive_viterbi import MOST_BINS
 
+#: What the RAM holds of a link.
+_STORED = ("row", "which", "onward")
+
 
 class LinkedBins(wiring.Component):
     """Two lists of entries in one RAM: one fills in any order, one drains best bin first.
 
     Entries come in *rows* of ``width``, which share a payload. Each bin is a chain of links, so any
     bin can hold a whole list, and its newest entry leaves first. An entry links to the second older
-    one and not to the next, because the RAM takes two clocks to follow a link.
+    one and not to the next, because the RAM takes two clocks to follow a link. A link says whether
+    its entry links ``onward``, so only a row's number has to go from the RAM back to its address.
 
     Latency: :attr:`latency` clocks from the clock after ``swap`` to the first entry.
     Throughput: a row in and an entry out each clock.
@@ -53,13 +57,12 @@ class LinkedBins(wiring.Component):
         threshold: int | None = None,
     ) -> None:
         self._bins, self._threshold, address = bins, threshold, ceil_log2(rows) + 1
-        self._link = data.StructLayout({"which": range(width), "row": address - 1, "valid": 1})
-        entries = data.ArrayLayout(
-            data.StructLayout({"metric": metric_bits, "link": self._link}), width
-        )
-        self._ram = PipelinedRam(
-            data.StructLayout({"payload": payload, "entries": entries}), 1 << address
-        )
+        link = {"row": address - 1, "which": range(width), "onward": 1}
+        self._link = data.StructLayout({**link, "valid": 1})
+        # The links' rows lie together, so that they come from one block of a wide RAM.
+        fields = {**link, "metric": metric_bits}
+        word = {name: data.ArrayLayout(shape, width) for name, shape in fields.items()}
+        self._ram = PipelinedRam(data.StructLayout({**word, "payload": payload}), 1 << address)
         entry = {
             "metric": metric_bits,
             "which": range(width),
@@ -94,6 +97,11 @@ class LinkedBins(wiring.Component):
         place = Signal(self._link.size - 1, reset_less=True)
         return data.View(self._link, Cat(place, Signal(name="valid")))
 
+    def _link_to(self, m: Module, **fields: Value | int) -> data.View:
+        link = Signal(self._link)
+        m.d.comb += [link.valid.eq(1), *(link[name].eq(value) for name, value in fields.items())]
+        return link
+
     def _choose_bin(self, m: Module, metric: Value) -> Value:
         """A clock later: the bin of ``metric``, one-hot. See the model's ``bin_of``."""
         edges = range(1, self._bins)
@@ -116,16 +124,15 @@ class LinkedBins(wiring.Component):
             ram.write_word.eq(word),
         ]
         fronts = [(a.as_value(), b.as_value()) for a, b in zip(newest, second, strict=True)]
-        for which, (metric, entry) in enumerate(zip(self.metrics, word.entries, strict=True)):
-            chosen, here = self._choose_bin(m, metric), Signal(self._link)
-            m.d.comb += [here.which.eq(which), here.row.eq(row), here.valid.eq(1)]
-            m.d.sync += entry.metric.eq(delayed(m, metric))
-            m.d.sync += entry.link.eq(choose(chosen, (older for _, older in fronts)))
+        for which, metric in enumerate(self.metrics):
+            chosen = self._choose_bin(m, metric)
+            link = self._link(choose(chosen, (older for _, older in fronts)))
+            m.d.sync += word.metric[which].eq(delayed(m, metric))
+            m.d.sync += [word[name][which].eq(link[name]) for name in _STORED]
             hits = Mux(self.present[which], chosen, 0)
-            fronts = [
-                (wire(m, Mux(hit, here, front)), wire(m, Mux(hit, front, older)))
-                for hit, (front, older) in zip(hits, fronts, strict=True)
-            ]
+            for index, (hit, (front, older)) in enumerate(zip(hits, fronts, strict=True)):
+                here = self._link_to(m, row=row, which=which, onward=self._link(older).valid)
+                fronts[index] = wire(m, Mux(hit, here, front)), wire(m, Mux(hit, front, older))
         for registers, values in zip(zip(newest, second, strict=True), fronts, strict=True):
             m.d.sync += Cat(registers).eq(Cat(values))
         with m.If(self.swap):
@@ -139,24 +146,26 @@ class LinkedBins(wiring.Component):
         # The bins that are not begun, and the first of them; and a second entry that is due.
         unread, next_bin, due = Signal(self._bins), Signal(self._bins), self._link_register(m)
         asked, fetching, fetched = Signal(self._link), *(self._link_register(m) for _ in range(2))
-        entry = ram.read_word.entries[fetched.which if len(fetched.which) else 0]
-        follows = fetched.valid & entry.link.valid
+        word, which = ram.read_word, fetched.which if len(fetched.which) else 0
+        link = self._link_to(m, **{name: word[name][which] for name in _STORED})
+        follows = Signal()
         m.d.comb += [
-            asked.eq(Mux(follows, entry.link, Mux(due.valid, due, choose(next_bin, firsts)))),
+            asked.eq(Mux(follows, link, Mux(due.valid, due, choose(next_bin, firsts)))),
             ram.read_address.eq(Cat(asked.row, ~self.address[-1])),
             ram.advance.eq(self.advance),
             self.busy.eq(unread.any() | fetching.valid | fetched.valid),
             o.valid.eq(fetched.valid),
             o.last.eq(~fetching.valid),
-            o.metric.eq(entry.metric),
+            o.metric.eq(word.metric[which]),
             o.which.eq(fetched.which),
-            o.payload.eq(ram.read_word.payload),
+            o.payload.eq(word.payload),
             o.address.eq(Cat(fetched.row, ~self.address[-1])),
         ]
         with m.If(self.advance):
             m.d.sync += [
                 fetching.eq(asked),
                 fetched.eq(fetching),
+                follows.eq(fetching.valid & fetching.onward),
                 due.eq(choose(next_bin, seconds)),
             ]
             with m.If(follows | due.valid):
