@@ -11,7 +11,7 @@ long it is; it can take the next order in a walk's final clock. The letters belo
 =  ======================================================================================
 K  The constraint length. A state is K - 1 bits.
 D  ``schedule.depth``: the steps that must follow a block before it is decided.
-B  ``schedule.block``: the bits in a block. It is D + K + 11, rounded up to even (see below).
+B  ``schedule.block``: the bits in a block. It is D + K + 11, rounded up to even.
 L  ``SurvivorMemory.latency``: clocks from a request to its bit, 3 + ceil((K - 1) / 2).
 S  ``BestState.latency``, which is K - 1, with ``schedule.best_state``; otherwise 0.
 =  ======================================================================================
@@ -73,12 +73,12 @@ Later blocks follow every B clocks, so one block's run-up overlaps the decoding 
 
 The sequencer is busy with a block for at most D + K + L + 3 clocks, which is less than B for K up
 to 9, the largest that is built. So it keeps up with a step in every clock, and ``o`` then gives a
-bit in every clock.
+bit in every clock. B is even so that each decoding walk starts in the bank whose turn is next.
 
-A last block skips the run-up: an idle decoding walker takes it at d = due + 5, or 1 more. Its
-oldest bit is valid at d + N + L + 4, where N is its steps with the tail. Each dropped tail bit
-then leaves one empty clock on ``o``. Blocks are decoded in order, so a last block may first have
-to wait for the walks of those before it.
+A last block is due S clocks after its last step, and skips the run-up: an idle decoding walker
+takes it at d = due + 5, or 1 more. Its oldest bit is valid at d + N + L + 4, where N is its steps
+with the tail. Each dropped tail bit then leaves one empty clock on ``o``. Blocks are decoded in
+order, so a last block may first have to wait for the walks of those before it.
 """
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
@@ -98,7 +98,7 @@ from viterbium.sim_model.decoders.viterbi.frames import Schedule
 ROOM_MARGIN = 32
 #: Clocks from the write that moves a ring's limit, which is a register, to a valid word.
 THROUGH_RING = 1 + Ring.latency
-#: Clocks by which the stated latency exceeds the longest that the table above allows.
+#: The stated latency, which was released, exceeds the longest in the table above by this much.
 SPARE_CLOCKS = 4
 
 #: The walkers' ports on the survivor memory.
@@ -203,6 +203,7 @@ class Traceback(wiring.Component):
         schedule = self._schedule
         m.submodules.memory = memory = self._memory
         decoding, run_up = add_walkers(m, memory, schedule.block + schedule.depth)
+        # A step's decisions hold the bit of K - 1 steps earlier, and are stored at that position.
         head = Signal.like(memory.position, init=-schedule.code.memory % self.depth)
         with m.If(self.step):
             m.d.sync += head.eq(head + 1)
@@ -315,7 +316,7 @@ class Traceback(wiring.Component):
                 m.d.comb += decoding.i.valid.eq(1)
                 with m.If(decoding.i.ready):
                     m.next = "wait for a block"
-        # Each bit of the run-up is shifted in, so its final K - 1 remain, the newest on top.
+        # Each bit of the run-up is shifted in, so its final K - 1 remain, the newest step's on top.
         with m.If(found.active):
             m.d.sync += state.eq(Cat(self._memory.bits[RUN_UP], state))
 
