@@ -98,7 +98,7 @@ from viterbium.sim_model.decoders.viterbi.frames import Schedule
 ROOM_MARGIN = 32
 #: Clocks from the write that moves a ring's limit, which is a register, to a valid word.
 THROUGH_RING = 1 + Ring.latency
-#: The stated latency, which was released, exceeds the longest in the table above by this much.
+#: A margin: the stated latency exceeds the longest that the table above allows by this many clocks.
 SPARE_CLOCKS = 4
 
 #: The walkers' ports on the survivor memory.
