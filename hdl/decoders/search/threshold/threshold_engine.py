@@ -18,8 +18,10 @@ from viterbium.hdl.decoders.search.turns import report_signature, turn_layout
 from viterbium.hdl.parts.pipeline import bundle, delayed, fires
 from viterbium.sim_model import Description
 
-#: The pipeline, as the clocks from an entry's leaving the bins to each register: the entry, its
-#: branches' costs, its children, and which of them are listed.
+#: A register lies between the bins' RAM and the state table's, which may be far apart.
+_ARRIVAL = LinkedBins.latency + 1
+#: The pipeline, as the clocks from an entry's arrival to each register: the entry, its branches'
+#: costs, its children, and which of them are listed.
 _TAKEN, _COSTED, _EXTENDED, _LISTED = range(1, 5)
 assert StateTable.latency == _EXTENDED
 
@@ -43,7 +45,7 @@ class ThresholdEngine(wiring.Component):
     """
 
     closes, late = True, False
-    loop_clocks = LinkedBins.latency + _LISTED + 1
+    loop_clocks = _ARRIVAL + _LISTED + 1
     i: stream.Interface
 
     def __init__(
@@ -120,12 +122,15 @@ class ThresholdEngine(wiring.Component):
         Also return, at ``_EXTENDED``, whether there was one and whether it was the last.
         """
         read, opens = self._bins.o, delayed(m, opens, 1 + LinkedBins.latency, reset=True)
-        state, metric = Mux(opens, 0, Cat(read.payload, read.which)), Mux(opens, 0, read.metric)
-        m.d.comb += self._table.entry.eq(bundle(valid=read.valid, state=state, metric=metric))
-        word = zero_word(self._code, self._table.entry.state)
-        taken = delayed(m, bundle(state=state, word=word, metric=metric, parent=read.address))
+        state, metric = (
+            delayed(m, Mux(opens, 0, each)) for each in (Cat(read.payload, read.which), read.metric)
+        )
+        is_read, parent = delayed(m, read.valid, reset=True), delayed(m, read.address)
+        m.d.comb += self._table.entry.eq(bundle(valid=is_read, state=state, metric=metric))
+        word = zero_word(self._code, state)
+        taken = delayed(m, bundle(state=state, word=word, metric=metric, parent=parent))
         flags = Cat(read.valid | opens, read.valid & read.last | opens)
-        valid, final = delayed(m, flags, _EXTENDED, reset=True)
+        valid, final = delayed(m, flags, 1 + _EXTENDED, reset=True)
         return taken, valid, final
 
     def _extend(
