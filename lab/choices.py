@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 DEFAULT_CODE, DEFAULT_DECODER = "171,133", "viterbi"
 #: Places in the longest pattern that standards repeat within a frame.
 _SHORT_PATTERN = 64
-#: As the value of a stage's first option, it leaves out a stage that a link's file has.
+#: As the value of `crc` or of a stage's first option, it leaves out what a link's file has.
 _NONE = "none"
 _GENERAL = ("termination", "frame", "soft_bits", "status", "max_frame")
 _CODE = ("code", "constraint_length", "feedback", "rate", "puncture", "crc", "decoder")
@@ -101,14 +101,21 @@ class Choices:
         replaced = set()
         if "code" in self.given:
             replaced |= {"constraint_length", "feedback"}
-        if "crc" in self.given:
+        if self.given.get("crc", _NONE) != _NONE:
             replaced |= {"status"}  # which a CRC needs
         if self.given.keys() & {"rate", "puncture"}:
             replaced |= {"rate", "puncture"}
         if self.given.get("decoder", decoder := stored.get("decoder", DEFAULT_DECODER)) != decoder:
             replaced |= declared(ALGORITHMS.values()).keys()
         kept = {name: value for name, value in stored.items() if name not in replaced}
+        if staying := {name: kept[name] for name in kept if self.given.get(name) == _NONE}:
+            # The frames that were sent keep their length, though the stage that set it is left out.
+            kept["frame"] = self.but(**kept | self.given | staying)._frame()
         return self.but(**kept | self.given)
+
+    def _frame(self) -> int | None:
+        frames = [self.given.get("frame"), *(stage.usual_frame() for stage in self.stages())]
+        return next((frame for frame in frames if frame is not None), None)
 
     def stages(self) -> list[Stage]:
         """The stages whose options were given."""
@@ -135,9 +142,7 @@ class Choices:
 
     def for_stages(self) -> "Choices":
         """With the frame and the termination that the stages imply. ``frame`` alone means tails."""
-        stages = self.stages()
-        frames = [self.given.get("frame"), *(stage.usual_frame() for stage in stages)]
-        chosen = self.but(frame=next((frame for frame in frames if frame is not None), None))
+        stages, chosen = self.stages(), self.but(frame=self._frame())
         if "termination" in self.given or not any(stage.needs_stream for stage in stages):
             return chosen
         if "frame" in chosen.given and not any(stage.finds_frames for stage in stages):
@@ -166,7 +171,7 @@ class Choices:
             log.warning(
                 f"{given['code']} sends {termination} frames; with no `frame` this is a stream"
             )
-        crc = find_crc(str(given["crc"])) if "crc" in given else None
+        crc = None if given.get("crc", _NONE) == _NONE else find_crc(str(given["crc"]))
         if not isinstance(name, str) or name not in ALGORITHMS:
             raise InputError(f"no decoder is called {name!r}; choose from {', '.join(ALGORITHMS)}")
         algorithm = ALGORITHMS[name]

@@ -120,17 +120,18 @@ class Lock(StageCore):
     def _search(self, m: Module, windows: list[list[data.View]], reading: Value) -> data.View:
         """What the comb finds at the place that is being judged."""
         comb, bits = self._comb, self._comb.word_bits
-        words = [Cat(self._decision(i.value) for i in window[:bits])[::-1] for window in windows]
+        words = [[self._decision(i.value) for i in window[:bits]][::-1] for window in windows]
         is_whole = [delayed(m, w[0].real, self._count_beats, reset=True) for w in windows]
 
         @cache
         def wrong_bits(tooth: int, pattern: Pattern) -> Value:
-            return summed(m, list(words[tooth] ^ Cat(*pattern)), self._count_beats)
+            differences = [got ^ bit for got, bit in zip(words[tooth], pattern, strict=True)]
+            return summed(m, differences, self._count_beats)
 
         @cache
         def is_within(tooth: int, pattern: Pattern, errors: int) -> Value:
             if not comb.near:
-                fits = words[tooth] == Cat(*pattern)
+                fits = Cat(words[tooth]) == Cat(*pattern)
             elif pattern[0]:  # a word and its complement share one count
                 fits = wrong_bits(tooth, tuple(1 - bit for bit in pattern)) >= bits - errors
             else:

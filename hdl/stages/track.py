@@ -13,7 +13,14 @@ from viterbium.hdl.parts.pipeline import bundle, delayed
 from viterbium.hdl.stages.stage import StageCore
 from viterbium.sim_model import Link
 from viterbium.sim_model.stages import track
-from viterbium.sim_model.stages.tracking import LEAK, QUIET, SWAPS, block_length, choices_of
+from viterbium.sim_model.stages.tracking import (
+    CHANGES,
+    LEAK,
+    SWAPS,
+    WATCHED,
+    block_length,
+    choices_of,
+)
 
 _ROLE = data.StructLayout({"output": 1, "ends": 1, "is_pair": 1})
 #: Beats from a symbol's entry to the middle of a window of three, and from there to its votes.
@@ -64,12 +71,14 @@ class Track(StageCore):
 
     def _votes(self, m: Module, window: list[data.View], is_odd: Value) -> list[Value]:
         """For each rate and swap: what the check that ends at this symbol adds to its score."""
-        reach = max(QUIET, *(max(rate.ages) + 1 for rate in self._rates))
+        reach = max(WATCHED + 3, *(max(rate.ages) + 1 for rate in self._rates))
         lines = []
         for swap in range(len(SWAPS)):
             symbol = _fetch(window, swap, is_odd)
             lines.append(Cat(shift_register(m, symbol.heard & symbol.level[-1], reach)))
-        is_heard = delayed(m, lines[0][: QUIET - 2] != lines[0][2:QUIET], reset=True)
+        differs, changes = lines[0] ^ lines[0][2:], Signal(range(WATCHED + 1))
+        m.d.sync += changes.eq(changes + differs[0] - differs[WATCHED])
+        is_heard = changes >= CHANGES
         votes = []
         for rate in self._rates:
             for line in lines:

@@ -126,7 +126,8 @@ def compare(
         else:
             comparison.finish()
             if comparison.is_empty:
-                raise ViterbiumError("there is no frame to compare; check `sync_word` and `frame`")
+                fix = "check `sync_word` and `frame`" if path else "raise `ebn0` or `frames`"
+                raise ViterbiumError(f"there is no frame to compare; {fix}")
             if path and not link.finds_frames and (left_over := capture.left_over(run)):
                 log.warning(f"{capture.source.name} {left_over}; that part is left out")
         if notes:

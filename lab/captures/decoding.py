@@ -23,6 +23,7 @@ from viterbium.sim_model import (
     ViterbiumError,
 )
 from viterbium.sim_model.stages.decode import Decode
+from viterbium.sim_model.stages.lock import Lock
 from viterbium.sim_model.stages.reed_solomon import ReedSolomon
 from viterbium.sim_model.stages.stage import Run
 from viterbium.sim_model.system.status import has_verdict, is_good
@@ -32,6 +33,7 @@ log = logging.getLogger(__name__)
 
 #: For each verdict: what the frames did that lack it.
 _FAILURES = {"rs_ok": "had more errors than Reed-Solomon corrects", "crc_ok": "failed their CRC"}
+_IF_ALL_FAIL = {"rs_ok": "; if the signal is good, check `rs_basis`, `rs_depth` and `randomiser`"}
 
 
 def decode_file(
@@ -118,6 +120,8 @@ def _judge(capture: Capture, link: Link, run: Run, work: Totals, found: Totals) 
     if capture.source.interrupted:
         raise KeyboardInterrupt
     other = ", or try `align='auto'`" * can_align(link)
+    if (lock := link.find(Lock)) and (teeth := lock.comb(link).teeth) > 1:
+        other += f". A sync word this short is found only in {teeth} frames in a row"
     raise ViterbiumError(
         f"no whole frame was found in {name}; check `sync_word`, `frame` and `differential`{other}"
     )
@@ -135,7 +139,8 @@ def _summarise(engine: str, link: Link, found: Totals) -> None:
         log.warning(f"the search gave up on {gave_up:,} of {found.frames:,} frames; see `{limit}`")
     for verdict, failure in _FAILURES.items():
         if verdict in found.status and (failed := found.frames - found.status[verdict]):
-            log.warning(f"{failed:,} of {found.frames:,} frames {failure}")
+            hint = _IF_ALL_FAIL.get(verdict, "") * (failed == found.frames)
+            log.warning(f"{failed:,} of {found.frames:,} frames {failure}{hint}")
 
 
 def _has_verdict(link: Link) -> bool:

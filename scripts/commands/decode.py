@@ -23,7 +23,7 @@ from viterbium.scripts.options.receive import reading_options
 @click.option("-o", "--output", default=STANDARD_STREAM, metavar="FILE", help="[standard output]")
 @click.option("--output-format", type=click.Choice(DECODED_FORMATS), help="[by extension, or bits]")
 @click.option("--payload-only", is_flag=True, help="Leave out each frame's CRC.")
-@click.option("--good-only", is_flag=True, help="Leave out the frames that fail their CRC.")
+@click.option("--good-only", is_flag=True, help="Leave out frames that fail a CRC or Reed-Solomon.")
 @click.option("--report", type=Path, metavar="FILE", help="Write each frame's status as JSON.")
 def command(
     path: str,

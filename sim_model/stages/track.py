@@ -27,14 +27,19 @@ class Track(Align):
         code = chain.description.code
         if self.find_rate is None:
             return [Rate(code, chain.description.puncture)]
-        preset = PRESETS.get(str(self.find_rate).lower())
-        offered = [preset.at_rate(rate) for rate in (None, *preset.patterns)] if preset else []
-        if {each for each, _ in offered} != {code}:
+        offered = {
+            name: [preset.at_rate(rate) for rate in (None, *preset.patterns)]
+            for name, preset in PRESETS.items()
+            if preset.patterns
+        }
+        able = [name for name, rates in offered.items() if {each for each, _ in rates} == {code}]
+        if (name := str(self.find_rate).lower()) not in able:
+            fix = f"give {' or '.join(able)}" if able else "none does, so drop it"
             raise InputError(
-                f"`find_rate` takes a name from `list codes` that uses code {code} at every rate, "
-                f"as dvb-s uses 171,133; {self.find_rate} is none"
+                f"`find_rate` takes a standard that uses code {code} at every rate, not "
+                f"{self.find_rate}; {fix}"
             )
-        return [Rate(*each) for each in offered]
+        return [Rate(*each) for each in offered[name]]
 
     def check(self, chain: Chain) -> None:
         self.rates(chain)

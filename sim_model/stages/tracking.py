@@ -26,9 +26,9 @@ from viterbium.sim_model.stages.timeline import Steps, is_transparent
 SWAPS = ((0, 0), (1, -1), (-1, 1))
 #: After each block, a score loses this power of two's share of itself.
 LEAK = 2
-#: Silence, or a run of zeros, passes every check. So none counts after this many symbols that only
-#: repeat one pair.
-QUIET = 14
+#: Silence, or a run of zeros, passes every check. It repeats one pair of symbols, but for noise.
+#: So a check counts only if ``CHANGES`` of the last ``WATCHED`` symbols differ from that repeat.
+WATCHED, CHANGES = 24, 8
 _PERIODS_A_BLOCK = 250
 _LONGEST_PERIOD = 16
 
@@ -46,9 +46,10 @@ class Rate:
         code = self.code
         if code.n != 2 or code.feedback or not has_one_check or not is_transparent(code):
             raise InputError(
-                "`align='live'` takes two generators and no `feedback`, with a sync word of 32 "
-                "bits at rate 1/2, or else with odd numbers of taps at a rate of 1/2, 2/3, 3/4 and "
-                "so on to 15/16; use `align='auto'`"
+                "`align='live'` takes two generators and no `feedback`. It needs either rate 1/2 "
+                "and one sync word of 32 bits, with no `keep_sync`, `shortest_frame` or "
+                "`find_rate`; or odd numbers of taps, at a rate of 1/2, 2/3, 3/4 and so on to "
+                "15/16; use `align='auto'`"
             )
 
     @cached_property
@@ -148,7 +149,7 @@ class Tracking:
         self._scores = np.zeros(len(self._choices), np.int64)
         self._current, self._negated = 0, False
         #: Symbols that are kept before the block to be read next.
-        self._before = max(QUIET, *(max(rate.ages) for rate in rates)) // 2 * 2 + 4
+        self._before = max(WATCHED + 2, *(max(rate.ages) for rate in rates)) // 2 * 2 + 4
         self._symbols, self._position, self._is_started = erased(self._before), 0, False
         self._previous = erased(1)  # the symbol read last, which may start a step
 
@@ -180,7 +181,7 @@ class Tracking:
             for swap in range(len(SWAPS))
         ]
         aged = [sliding_window_view(line, block)[::-1] for line in lines]
-        is_heard = (aged[0][: QUIET - 2] != aged[0][2:QUIET]).any(axis=0)
+        is_heard = (aged[0][:WATCHED] != aged[0][2 : WATCHED + 2]).sum(axis=0) >= CHANGES
         for rate in self._rates:
             for hard in aged:
                 fails = np.bitwise_xor.reduce(hard[rate.ages]) != rate.parity

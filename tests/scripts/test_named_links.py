@@ -198,3 +198,31 @@ def test_compare_runs_the_whole_core(viterbium, options):
 def test_the_depth_5_link_at_2_6_db():
     (curve,) = run_sweep(make_link("ccsds", rs_depth=5), [2.6], max_frames=20_000)
     assert curve.interval("fer")[1, 0] < 1e-3
+
+
+@pytest.mark.parametrize("name", named_links())
+def test_a_named_link_loses_no_frame_of_a_sweep_at_6_db(name):
+    (curve,) = run_sweep(make_link(name), [6], max_frames=16, workers=1)
+    assert curve.fer.tolist() == [0]
+
+
+@pytest.mark.parametrize(
+    ("link", "without", "bits"),
+    [
+        ("ccsds --rs-depth 2", "--reed-solomon none", 4080),
+        ("gps-cnav", "--crc none", 300),
+        ("by70-1 --reed-solomon none", "--no-differential", 1168),
+    ],
+)
+def test_a_part_can_be_taken_out(viterbium, link, without, bits):
+    line = f"--link {link} {without}"
+    Path("in.bits").write_text(frames := ("10001011".ljust(bits, "1") + "\n") * 4)
+    assert viterbium(f"encode in.bits {line} -o air.s8").status == 0
+    assert viterbium(f"decode air.s8 {line} --engine model").out.decode() == frames
+    assert viterbium(f"encode in.bits {line}").out != viterbium(f"encode in.bits --link {link}").out
+
+
+def test_too_few_frames_for_a_short_word_are_named(viterbium):
+    Path("in.bits").write_text("10001011".ljust(276, "1"))
+    assert viterbium("encode in.bits --link gps-cnav -o air.s8").status == 0
+    assert "3 frames in a row" in viterbium("decode air.s8 --link gps-cnav --engine model").err

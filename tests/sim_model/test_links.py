@@ -247,3 +247,13 @@ def test_erasures_after_a_burst_are_no_frame_though_they_would_pass_reed_solomon
     rng, frame = np.random.default_rng(1), ccsds_frame(bytes(range(223)))
     burst = 60 * symbols_of([*rng.integers(0, 2, 64), *MARKER, *frame])
     assert len(receive(make_link("ccsds"), samples_of(np.pad(burst, (0, 9000)))).ends) == 1
+
+
+@pytest.mark.parametrize("lead", [0, 1])
+def test_noise_on_messages_of_zeros_does_not_move_the_alignment(lead):
+    words = [bits_of(word) for word in ("53", "9A", "C6")] * 6
+    messages = [with_crc24q([*word, *[1] * 6, *[0] * 212]) for word in words]
+    rng = np.random.default_rng(8)
+    symbols = symbols_of(between_random_bits(messages, rng, 8), "171,133")[lead:]
+    found = receive(make_link("sbas"), rng.normal(symbols, noise_sigma(5, 0.5)))
+    assert same(found.frames, messages)

@@ -28,6 +28,7 @@ TABLE = {
     ],
     ("hdl/stages/track.py", _STAGES + "track"): [
         ("an ignored inversion", ".xor() ^ rate.parity", ".xor()"),
+        ("changes that are never forgotten", " - differs[WATCHED]", ""),
         ("scores that never leak", "scores[0] - (scores[0] >> LEAK)", "scores[0]"),
     ],
     ("hdl/stages/lock.py", _STAGES + "lock and (turn or twins)"): [
