@@ -147,6 +147,13 @@ class Choices:
             return chosen
         if "frame" in chosen.given and not any(stage.finds_frames for stage in stages):
             raise InputError(STREAMS_ONLY)
+        algorithm = ALGORITHMS.get(str(self.given.get("decoder")))
+        if algorithm and Termination.STREAM not in algorithm.terminations:
+            raise InputError(
+                f"`decoder='{algorithm.name}'` takes terminated frames, and `sync_word`, `align` "
+                "and `differential` imply a stream; for a word that is sent uncoded before such "
+                "frames give `termination`, or else use `decoder='viterbi'`"
+            )
         return chosen.but(termination=Termination.STREAM)
 
     def for_transmitter(self) -> "Choices":

@@ -48,6 +48,16 @@ def test_a_step_takes_a_clock_for_each_survivor_and_8_more(tmp_path):
     check_decoder(tmp_path, description, [frame], clocks=survivors + 8 * 40 + start_up)
 
 
+def test_lanes_made_for_frames_of_one_step(tmp_path):
+    decoder = AdaptiveViterbi(threshold=4, traceback=4, queue=16, lanes=2)
+    description = Description(
+        Code.parse("7,5"), termination="truncated", frame=1, soft_bits=1, decoder=decoder
+    )
+    rng = np.random.default_rng(5)
+    frames = [noisy_frame(description, 1, rng) for _ in range(9)]
+    check_decoder(tmp_path, description, frames, stalls=False)
+
+
 @pytest.mark.soak
 def test_lanes_give_frames_of_any_length_in_order(tmp_path):
     decoder = AdaptiveViterbi(threshold=8, traceback=4, queue=16, lanes=3)

@@ -170,6 +170,7 @@ class Queue(wiring.Component):
     latency = 1 + Ring.latency  # the limit moves in the clock after a write
 
     def __init__(self, shape: ShapeLike, capacity: int, *, margin: int = QUEUE_MARGIN) -> None:
+        assert capacity > 0, "the ring would be all margin, and never ready"
         self._ring, self._margin = Ring(shape, power_of_two(capacity + margin)), margin
         super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
 

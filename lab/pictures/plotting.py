@@ -52,6 +52,8 @@ def plot_files(files: Sequence[Path], output: Path, **options: Any) -> None:
         raise InputError(f"{output} is named twice, and would be overwritten; rename one")
     curves = load_sweep(*files)
     if as_table:
+        if options.get("normal_approximation"):
+            log.warning("`normal_approximation` is only drawn, and is no column of a table")
         with replacing(output) as table:
             table.write(to_csv(points_of(curves)).encode())
     else:
@@ -60,7 +62,10 @@ def plot_files(files: Sequence[Path], output: Path, **options: Any) -> None:
 
 def _with_frames(points: list[Point]) -> list[Point]:
     if not (framed := [point for point in points if point.has_frames]):
-        raise InputError("these sweeps have no frames; run them with `frame`, or drop `fer`")
+        raise InputError(
+            "these sweeps have no frames; run them with `frame`, or drop `fer` and "
+            "`normal_approximation`"
+        )
     if len(framed) < len(points):
         log.warning("curves without `frame` have no frame error rate, and are left out")
     return framed

@@ -167,7 +167,16 @@ class Chain:
         """What the decoder itself is built for."""
         if self.is_stream and self.description.frame is not None:
             return replace(self.description, frame=None, crc=None)
-        return replace(self.description, crc=None) if self.checks_last else self.description
+        if not self.checks_last:
+            return self.description
+        try:
+            return replace(self.description, crc=None)
+        except InputError:
+            hiding = next(stage.name for stage in self.stages if stage.hides_crc)
+            raise InputError(
+                f"`decoder='{self.description.decoder.name}'` needs the CRC while it searches, and "
+                f"stage {hiding} lies between them; use `decoder='viterbi'`"
+            ) from None
 
     def has(self, name: str) -> bool:
         """Whether there is a stage of this name."""

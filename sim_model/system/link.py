@@ -89,6 +89,7 @@ class Link(Chain):
                 )
         for stage in self.stages:
             stage.check(self)
+        self.decoding  # noqa: B018 (it refuses a decoder that cannot see its CRC)
 
     def _form_of(self, stage: Stage) -> Stage:
         """The form of a chosen stage that suits this link."""

@@ -78,3 +78,10 @@ def test_list_viterbi_loses_under_half_as_many_noisy_frames_as_viterbi(captures,
     print(f"Viterbi loses {baseline:.1%}, and the list {lost(decoded):.1%}")
     assert decoded == decode(listing, symbols)
     assert 0.09 < baseline < 0.14 and lost(decoded) < baseline / 2
+
+
+@pytest.mark.parametrize(("options", "warnings"), [("", 1), ("--max-frame 8 --traceback 10", 0)])
+def test_frames_in_flight_that_a_core_cannot_have_are_named(viterbium, options, warnings):
+    line = f"generate --code k3 --decoder m --survivors 2 --frame 8 --in-flight 2 {options} -o core"
+    result = viterbium(line)
+    assert result.status == 0 and result.err.count("--in-flight has no effect") == warnings

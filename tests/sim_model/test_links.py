@@ -222,6 +222,8 @@ def test_a_named_link_receives_what_it_sends_however_that_arrives(name):
         ("sbas", {"sync_word": "53,9AC6"}, "of one length"),
         ("sbas", {"shortest_frame": 100}, "20 bits or more"),
         ("aausat-4", {"keep_sync": True}, "termination='stream'"),
+        ("ccsds", {"decoder": "list-viterbi", "crc": "CRC-16/GSM"}, "imply a stream"),
+        ("aausat-4", {"decoder": "adaptive-t", "crc": "CRC-16/GSM"}, "stage randomise lies"),
         (None, {"rs_depth": 2}, "need `reed_solomon`"),
         (None, {"randomiser": "ccsds"}, "give `frame`"),
         (None, {"agc": "gain", "frame": 100}, "follows a stream"),

@@ -137,9 +137,19 @@ def test_refusals(options, message):
 
 @pytest.mark.parametrize(
     ("symbols", "message"),
-    [(np.zeros((9, 3), int), "shaped"), (np.zeros((9, 2)), "whole levels"), ([[0, 0]], "steps")],
+    [
+        (np.zeros((9, 3), int), "shaped"),
+        (np.zeros((9, 2)), "whole levels"),
+        ([[0, 0]], "steps"),
+        ([[[0, 0]] * 9, [[0, 0]] * 8], "differ in length"),
+    ],
 )
 def test_candidates_are_refused_for_what_is_no_frame(symbols, message):
     description = describe("zero-tail", 4)
     with pytest.raises(InputError, match=message):
         description.decoder.candidates(description, symbols)
+
+
+def test_candidates_are_refused_for_another_decoders_description():
+    with pytest.raises(InputError, match="whose `decoder` this is"):
+        ListViterbi(survivors=8).candidates(describe("zero-tail", 4), np.zeros((20, 2), int))

@@ -76,7 +76,7 @@ def data_sheet(manifest: dict[str, Any], top: wiring.Component, core: ExportedCo
         "",
         f"- Bits a clock: {f'up to {rate:.3g}' if rate else 'depends on the data'}.",
         "- Latency in clocks: "
-        + (f"at most {latency}, when nothing stalls." if latency else "depends on the data."),
+        + (f"at most {latency}, if idle and not stalled." if latency else "depends on the data."),
         *([f"- The longest frame: {core.longest_frame:,} bits."] if core.longest_frame else []),
         *(f"- {note}" for note in (*_false_accepts(core), *core.notes(), *core.conventions())),
         "- Area and clock rate: `viterbium synth` with the same options measures them.",

@@ -46,7 +46,7 @@ class ListViterbiCore(Core):
         if code.constraint_length > _LARGEST_K:
             raise InputError(
                 f"the list Viterbi core takes K up to {_LARGEST_K}, and code {code} has "
-                f"K={code.constraint_length}; use `engine='model'`, or `decoder='adaptive-m'`"
+                f"K={code.constraint_length}; use `engine='model'`, or `decoder='adaptive-t'`"
             )
         self._shapes = shapes = Shapes(description)
         self._passes = (TailBitingPasses if shapes.bites else ZeroTailPasses)(shapes)

@@ -69,7 +69,8 @@ class Lanes(Core):
     def _store(self, m: Module, decoded: stream.Interface) -> stream.Interface:
         """Return ``decoded`` behind queues. The wide status is stored once for each frame."""
         given, widths = decoded.payload, status_widths(decoded.payload.shape())
-        bits = Queue(bit_layout(), power_of_two(_FRAMES_AHEAD * self._steps) - QUEUE_MARGIN)
+        ring = power_of_two(max(_FRAMES_AHEAD * self._steps, 2 * QUEUE_MARGIN))
+        bits = Queue(bit_layout(), ring - QUEUE_MARGIN)
         m.submodules += bits
         link(m, decoded, bits.i, bit=given.bit, last=given.last)
         if not widths:

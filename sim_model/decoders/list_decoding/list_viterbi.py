@@ -101,6 +101,8 @@ class ListViterbi(Algorithm):
         ([[0, 75, 75]], [[True, False, False]])
         """
         frames, bits, metrics = _whole_frames(description, symbols), [], []
+        if getattr(description, "decoder", self) != self:
+            raise InputError("give the description whose `decoder` this is")
         for _, group in PathLists.in_groups(description, frames, self.survivors):
             while unfinished := [f for f, each in enumerate(group.lists) if not each.complete]:
                 group.run_passes(unfinished)
@@ -132,7 +134,10 @@ class ListViterbi(Algorithm):
 
 def _whole_frames(task: Task, symbols: npt.ArrayLike) -> Symbols:
     """``symbols`` as ``(frames, steps, n)`` levels, or a refusal."""
-    levels, n, top = np.asarray(symbols), task.code.n, (1 << task.soft_bits) - 1
+    try:
+        levels, n, top = np.asarray(symbols), task.code.n, (1 << task.soft_bits) - 1
+    except ValueError:
+        raise InputError("these frames differ in length; give them one at a time") from None
     if not task.crc or task.termination not in ListViterbi.terminations:
         raise InputError("give the description whose `decoder` this is")
     if levels.ndim not in (2, 3) or levels.shape[-1] != n or not levels.size:

@@ -1,5 +1,6 @@
 """Chooses the rule, the engines and the survivor memory of a ranked search."""
 
+import logging
 from itertools import accumulate
 
 from amaranth.hdl import Module
@@ -17,6 +18,8 @@ from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import step_layout
 from viterbium.hdl.parts.pipeline import link
 from viterbium.sim_model import AdaptiveM, AdaptiveT, Description, MAlgorithm
+
+log = logging.getLogger(__name__)
 
 #: Above this M, a whole step at once costs more logic than most devices have.
 MOST_THROUGH_THE_SORTER = 16
@@ -57,9 +60,16 @@ def _decides_from_the_end(description: Description, traceback: int | None) -> bo
 def fixed_core(rule: Rule, *, traceback: int | None, sorter: bool, in_flight: int | None) -> Core:
     """The core that makes one attempt on each frame."""
     description = rule.description
+    can_share = sorter and _decides_from_the_end(description, traceback)
+    if (in_flight or 1) > 1 and not can_share:
+        log.warning(
+            "`in_flight` has no effect: this core takes one frame at a time, unless it has a "
+            f"sorter (`survivors` up to {MOST_THROUGH_THE_SORTER}) and a `traceback` that covers "
+            "`max_frame` and its tail"
+        )
     if not sorter:
         return StreamCore(description, SerialEngine(rule), marks=rule.marks)
-    if in_flight == 1 or not _decides_from_the_end(description, traceback):
+    if in_flight == 1 or not can_share:
         core: Core = StreamCore(description, engine := PacedEngine(rule), marks=rule.marks)
         core.bits_per_clock = 1 / engine.step_clocks
         return core
