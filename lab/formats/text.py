@@ -4,6 +4,7 @@ import csv
 import io
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, takewhile
 
@@ -34,6 +35,7 @@ _ZERO_FRACTION = re.compile(r"(?i)(?<=[01])(\.0*+(e[-+]?0++)?|e[-+]?0++)(?![\w.]
 _WITH_COMMA = re.compile(r"[-+]?\d++,\d++([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _MISSING = "a value is missing; write 0 for an erasure, or choose other `columns`"
+_SHORT = "%s, line %d has too few values, which shifts the rest; write 0 for an erasure"
 _BLANK = "%s, line %d is empty, and is skipped; if a value is missing there, write 0 for an erasure"
 
 
@@ -99,6 +101,9 @@ class TextFile:
         values = [found for row in rows if (found := " ".join(row).split())]
         self._refuse_numbering(values[:12], self._line == 1 and layout.heading_rows is None)
         self.holds_bits = _holds_bits(" ".join(chain(*values)))
+        widths = Counter(map(len, values))
+        #: The values in each row, if this is a table and no list that was wrapped.
+        self._width = next((w for w, n in widths.items() if 1 < w <= 8 and n > len(values) / 2), 0)
 
     def numbers(self) -> Iterator[Reals]:
         """Every number, row by row."""
@@ -185,6 +190,7 @@ class TextFile:
         spare = 0 if self._columns else self._fullest.count("")  # cells that every row leaves empty
         one_column = re.fullmatch(r"\s*+(?![01]{2,}\s*$)\S+\s*", " ".join(self._fullest))
         gap, blank = None, 0  # no faults unless data follows; blank is -1 once it has been named
+        short = 0  # a row with too few values
         for piece in chain([self._sample], self._rest):
             rows = self._rows(piece)
             for index, (row, line) in enumerate(zip(rows, piece.split("\n"), strict=True)):
@@ -195,6 +201,12 @@ class TextFile:
                 if is_data and blank > 0:
                     log.warning(_BLANK, self._name, blank)
                     blank = -1
+                if is_data and self._width:
+                    if short:
+                        log.warning(_SHORT, self._name, short)
+                        self._width = 0
+                    elif is_whole and len(" ".join(row).split()) < self._width:
+                        short = self._line + index
                 if (lacks and (is_data or self._columns)) or line == '""':
                     gap = gap or self._error(index, _MISSING)
                 elif is_whole and not line.strip(";,") and (one_column or line):

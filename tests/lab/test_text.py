@@ -177,3 +177,14 @@ def test_a_first_row_that_may_well_be_data_is_read_with_a_warning(viterbium, con
     assert read(content) == (values, 0)
     Path("in.csv").write_text(content)
     assert "warning: in.csv, line 1:" in viterbium("decode in.csv --code k3 --engine model").err
+
+
+@pytest.mark.parametrize("between", [",", " ", "\t"])
+@pytest.mark.parametrize(
+    ("rows", "warned"), [("AABA", [3]), ("AABABAA", [3]), ("AAAB", []), ("ABBB", [])]
+)
+def test_a_short_row_inside_a_table_is_named(monkeypatch, caplog, between, rows, warned):
+    monkeypatch.setattr(text.log, "handlers", [caplog.handler])
+    monkeypatch.setattr(text.log, "propagate", False)
+    read("".join({"A": f"0.5{between}-1.5\n", "B": "2.5\n"}[row] for row in rows))
+    assert [int(line) for line in re.findall(r"line (\d+) has too few", caplog.text)] == warned
