@@ -40,12 +40,12 @@ def test_awkward_frames(tmp_path, case):
     check_decoder(tmp_path, description, frames, patience=5000)
 
 
-def test_a_step_takes_a_clock_for_each_survivor_and_8_more(tmp_path):
+def test_a_step_takes_a_clock_for_each_survivor_and_9_more(tmp_path):
     description = describe("171,133", "stream", 3, traceback=7)
     frame = noisy_frame(description, 40, np.random.default_rng(2), ebn0_db=3.5)
     survivors = int(description.decoder.work(description, frame[None]).sum())
     start_up = description.code.states // 2 + 45
-    check_decoder(tmp_path, description, [frame], clocks=survivors + 8 * 40 + start_up)
+    check_decoder(tmp_path, description, [frame], clocks=survivors + 9 * 40 + start_up)
 
 
 def test_lanes_made_for_frames_of_one_step(tmp_path):

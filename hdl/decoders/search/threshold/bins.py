@@ -44,7 +44,7 @@ class LinkedBins(wiring.Component):
         ``address``, and whether it is the ``last``. It moves on only with ``advance``.
     """
 
-    latency = PipelinedRam.latency
+    latency = 1 + PipelinedRam.latency  # to choose the first entry, and to read it
 
     def __init__(
         self,
@@ -143,14 +143,16 @@ class LinkedBins(wiring.Component):
         ram, o = self._ram, self.o
         with m.If(self.swap):
             firsts, seconds = ([delayed(m, link) for link in each] for each in (newest, second))
-        # The bins that are not begun, and the first of them; and a second entry that is due.
-        unread, next_bin, due = Signal(self._bins), Signal(self._bins), self._link_register(m)
+        # The bins that are not begun, the first of them, and its first entry; and a second entry
+        # that is due.
+        unread, next_bin = Signal(self._bins), Signal(self._bins)
+        first, due = self._link_register(m), self._link_register(m)
         asked, fetching, fetched = Signal(self._link), *(self._link_register(m) for _ in range(2))
         word, which = ram.read_word, fetched.which if len(fetched.which) else 0
         link = self._link_to(m, **{name: word[name][which] for name in _STORED})
         follows = Signal()
         m.d.comb += [
-            asked.eq(Mux(follows, link, Mux(due.valid, due, choose(next_bin, firsts)))),
+            asked.eq(Mux(follows, link, Mux(due.valid, due, first))),
             ram.read_address.eq(Cat(asked.row, ~self.address[-1])),
             ram.advance.eq(self.advance),
             self.busy.eq(unread.any() | fetching.valid | fetched.valid),
@@ -171,10 +173,11 @@ class LinkedBins(wiring.Component):
             with m.If(follows | due.valid):
                 m.d.sync += due.valid.eq(0)
             with m.Else():
-                m.d.sync += [unread.eq(unread & ~next_bin), next_bin.eq(lowest(unread & ~next_bin))]
+                rest = unread & ~next_bin
+                m.d.sync += [unread.eq(rest), next_bin.eq(lowest(rest))]
+                m.d.sync += first.eq(choose(lowest(rest), firsts))
         with m.If(self.swap):
-            filled = Cat(link.valid for link in newest)
-            m.d.sync += [unread.eq(filled), next_bin.eq(lowest(filled))]
+            m.d.sync += unread.eq(Cat(each.valid for each in newest))
 
 
 class ThresholdBins(wiring.Component):
@@ -184,8 +187,8 @@ class ThresholdBins(wiring.Component):
     leaves first, and any bin can hold the whole step. One step can come in while the one before
     leaves. These are adaptive Viterbi's :class:`LinkedBins`, with streams on both sides.
 
-    Latency: 5 clocks from a step's last entry in to its first out. Throughput: 1 entry a clock
-    on both sides, with a pause of 3 clocks between steps. No path is combinational.
+    Latency: 6 clocks from a step's last entry in to its first out. Throughput: 1 entry a clock
+    on both sides, with a pause of 4 clocks between steps. No path is combinational.
 
     Parameters
     ----------
