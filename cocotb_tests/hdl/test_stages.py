@@ -112,7 +112,7 @@ def test_acquire(tmp_path, word, soft_bits):
         symbols = symbols_of(bits, ["171,133", "133,171"][index // 2 % 2])[index % 2 :]
         parts += [rng.normal(turned(symbols, *rng.integers((4, 2))), sigma), [0] * (index % 3)]
     levels, sent, expected = quantise(np.concatenate(parts), soft_bits), [], []
-    for stream in (levels[: len(levels) // 2 * 2 - 1], levels[20:150], levels[:1], levels[:62]):
+    for stream in (levels[: len(levels) // 2 * 2 - 1], levels[20:150], levels[:1], levels[:71]):
         sent += symbol_pairs(stream, filler=0)
         for cut in Acquisition(acquisition_plan(link)).feed(stream, last=True):
             *steps, last = step_payloads(cut.steps)
@@ -132,13 +132,19 @@ def test_acquire_faint_words(tmp_path):
         (38, 30),
         (22, 136),
         (46, 136),
+        (0, 136),
+        (32, 30),  # doubtful, but no faint word, so it does not yield
+        (22, 74),
+        (0, 136),
         (0, 150),
     ]:
         parts.append(symbols := symbols_of([*MARKER, *rng.integers(0, 2, length)]))
         symbols[64 - erased : 64] = 0
+    parts[-1][1:64:2] = 0  # with one lane erased, two orders tie
     levels = quantise(np.concatenate(parts), 4)
     cuts = Acquisition(acquisition_plan(link)).feed(levels, last=True)
-    assert [cut.doubtful for cut in cuts] == [False, True, True, True, True, False]
+    assert [cut.doubtful for cut in cuts] == [0, 1, 1, 1, 1, 0, 1, 0, 0]
+    assert len(cuts[6].steps) == 168
     for cut in cuts:
         *steps, last = step_payloads(cut.steps)
         expected += [*steps, last | {"doubtful": int(cut.doubtful)}]

@@ -17,7 +17,7 @@ TABLE = {
     ],
     ("boards/link/inbox.py", "boards/test_top protocol_2"): [
         ("a packet taken after a gap", "body_end == positions.end[: len(head)]", "1"),
-        ("a dropped packet left in the buffer", "head.eq(ring.limit)", "head.eq(body_end)"),
+        ("a dropped packet left in the buffer", "head.eq(ring.limit)", "head.eq(head - 2)"),
     ],
     ("boards/link/replay.py", "boards/test_top protocol_2"): [
         ("output forgotten too soon", "with m.If(~self.keeps):", "with m.If(1):"),

@@ -6,6 +6,8 @@ TABLE = {
     ("hdl/parts/packer.py", _WORDS): [
         ("a byte's bottom bit first", "word_select(byte, 8)[::-1]", "word_select(byte, 8)"),
         ("an empty byte is kept", "spare_bits[3:] < count", "spare_bits[3:] <= count"),
+    ],
+    ("hdl/parts/packer.py", "hdl/test_packer"): [
         ("status from a stalled beat", "with m.If(fires(self.i)):", "with m.If(self.i.valid):"),
     ],
     ("hdl/codes/crc/unit.py", "export/test_buses order"): [

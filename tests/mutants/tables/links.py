@@ -23,7 +23,7 @@ TABLE = {
     ("hdl/parts/frame_queue.py", _STAGES + "trim"): [
         ("a false start is kept", "head.eq(ring.limit)", "head.eq(head + 1)"),
     ],
-    ("hdl/parts/lockstep.py", _STAGES + "lock and turn"): [
+    ("hdl/parts/lockstep.py", _STAGES + "track"): [
         ("a delay line keeps the last stream", "Mux(is_full, ram.read_word, 0)", "ram.read_word"),
     ],
     ("hdl/stages/track.py", _STAGES + "track"): [
