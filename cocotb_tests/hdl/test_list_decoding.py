@@ -7,6 +7,7 @@ from cocotb_tests.frames import check_decoder, noisy_frame, random_frame
 from tests.marks import soak
 from viterbium.hdl import Decoder
 from viterbium.sim_model import ERASED, Code, Crc, Description, ListViterbi, decode
+from viterbium.sim_model.decoders.list_decoding.time_limit import reserved_clocks, try_clocks
 
 CRC4 = Crc(4, 0b0011, init=3, xorout=9)
 
@@ -76,6 +77,24 @@ def test_a_time_limit_holds_and_flags_the_frame(tmp_path, termination, limit):
     limits = {"latency": len(frames[0]) + latency, "clocks": len(frames) * latency}
     decoded = check_decoder(tmp_path, description, frames, patience=latency, stalls=False, **limits)
     assert decoded.status["gave_up"][:3].tolist() == [1, 0, 1]
+
+
+def test_a_limit_one_clock_short_of_the_fifth_path(tmp_path):
+    free = describe("7,5", "zero-tail", 8, max_frame=12)
+    limit = reserved_clocks(free) + sum(try_clocks(free, 14, tried) for tried in range(1, 5)) - 1
+    description = describe("7,5", "zero-tail", 8, time_limit=limit, max_frame=12)
+    pool, ranks = noise_with_ranks(free, 12, 200, np.random.default_rng(4))
+    frames = [pool[ranks == rank][0] for rank in (4, 5)]
+    decoded = check_decoder(tmp_path, description, frames, stalls=False)
+    assert decoded.status["gave_up"].tolist() == [0, 1]
+
+
+@pytest.mark.soak
+def test_frames_that_need_both_banks_take_turns(tmp_path):
+    """The CRC is short, so that a path through overwritten margins would often pass."""
+    description = describe("7,5", "tail-biting", 2, Crc(1, 1), max_frame=16)
+    frames = [random_frame(description, 16, np.random.default_rng(n)) for n in range(60)]
+    check_decoder(tmp_path, description, frames, stalls=False)
 
 
 @pytest.mark.parametrize(("termination", "more"), [("zero-tail", 12), soak("tail-biting", 24)])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cocotb_tests.frames import awkward_frames, check_decoder, noisy_frame
+from cocotb_tests.frames import awkward_frames, check_decoder, noisy_frame, random_frame
 from tests.marks import soak, soak_all_but
 from viterbium.hdl import Decoder
 from viterbium.sim_model import Code, Crc, Description, MAlgorithm
@@ -30,6 +30,7 @@ CASES = {
     "sorter-k15-m9": (describe("63057,44735", "zero-tail", 4, survivors=9, traceback=15), 6),
     "ram-k3-every-state": (describe("7,5", "stream", 8, traceback=5, no_sorter=True), 20),
     "ram-k7-m3": (describe("171,-133", "zero-tail", 1, survivors=3, no_sorter=True), 16),
+    "ram-k5-ties": (describe("23,35", "stream", 1, survivors=6, traceback=5, no_sorter=True), 40),
     "ram-k32-m20": (describe(WSPR, "truncated", 4, survivors=20, traceback=32), 18),
     "ancestor-4,1": (describe("53,75", "zero-tail", 5, survivors=6, ancestor=(4, 1)), 14),
     "ancestor-4,2": (describe("53,75", "stream", 3, survivors=5, ancestor=(4, 2), traceback=6), 24),
@@ -41,6 +42,16 @@ def test_awkward_frames(tmp_path, case):
     description, steps = CASES[case]
     frames = awkward_frames(description, np.random.default_rng(1), steps)
     check_decoder(tmp_path, description, frames, patience=5000)
+
+
+@pytest.mark.soak
+def test_the_sorters_keys_tell_the_worst_survivors_apart(tmp_path):
+    description, rng = describe("171,133", "truncated", 4, survivors=4), np.random.default_rng(4)
+    # Each frame opens with three clean steps, which spread the metrics, and goes on as noise.
+    frames = [random_frame(description, 8, rng, [0, 15]) for _ in range(100)]
+    for frame in frames:
+        frame[:3] = 15 * description.encode(rng.integers(0, 2, 3))
+    check_decoder(tmp_path, description, frames, stalls=False)
 
 
 def test_the_widest_spread_of_metrics(tmp_path):

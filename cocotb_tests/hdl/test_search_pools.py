@@ -87,6 +87,14 @@ def test_one_hard_frame_among_more_easy_ones_than_the_pool_holds(tmp_path, case)
 
 
 @pytest.mark.soak
+def test_frames_of_noise_take_turns_at_the_whole_engine(tmp_path):
+    decoder = AdaptiveM(survivors=32, first_survivors=16, traceback=9, in_flight=8)
+    description, rng = describe("171,133", decoder, crc=CRC8), np.random.default_rng(6)
+    frames = [random_frame(description, description.max_steps, rng) for _ in range(6)]
+    check_decoder(tmp_path, description, frames, patience=20000, stalls=False)
+
+
+@pytest.mark.soak
 def test_a_lone_frame_comes_out_within_the_stated_latency(tmp_path):
     description = ADAPTIVE["m-two-tiers"]
     frame = random_frame(description, description.max_steps, np.random.default_rng(5))

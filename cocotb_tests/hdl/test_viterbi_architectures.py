@@ -71,6 +71,13 @@ def test_exhaustive_circles_overlap_and_bounds_spare_tries(tmp_path, ebn0_db, cl
     check_decoder(tmp_path, description, frames, clocks=clocks, patience=9999, stalls=False)
 
 
+def test_a_long_frame_arrives_during_a_search(tmp_path):
+    description = describe("7,5", "tail-biting", 2, None, 128, wrap=(2, 0), exhaustive=True)
+    rng = np.random.default_rng(8)
+    frames = [random_frame(description, steps, rng) for steps in (7, 4, 90) * 3]
+    check_decoder(tmp_path, description, frames, patience=9999, stalls=False)
+
+
 def test_a_reset_clears_the_metrics_in_ram(tmp_path):
     """The first stream is too short to outweigh whatever the metrics held."""
     description = describe("23,35", "stream", 3, status=False, acs_units=4, traceback=5)

@@ -15,7 +15,7 @@ TABLE = {
         ),
         ("an ancestor overwrites a sidetrack", "writes & ~skips", "writes"),
     ],
-    (f"{_CORE}/list_viterbi.py", f"{_LIST} time_limit"): [
+    (f"{_CORE}/list_viterbi.py", f"{_LIST} one_clock_short"): [
         ("a list's scan is not charged", "overhead) + sources", "overhead) + 0 * sources"),
     ],
     (f"{_CORE}/tracer.py", f"{_LIST} each_rank"): [
@@ -25,7 +25,7 @@ TABLE = {
     (f"{_CORE}/margins.py", f"{_LIST} each_rank"): [
         ("a forced step that is free", "Mux(forced, given, margin[-1])", "margin[-1]"),
     ],
-    (f"{_CORE}/passes.py", f"{_LIST} each_rank and tail_biting"): [
+    (f"{_CORE}/passes.py", f"{_LIST} both_banks"): [
         (
             "a look runs into a bank in use",
             "self._has_free_bank() & both_fit",

@@ -16,7 +16,7 @@ TABLE = {
         ("a flipped tie", "second_key < first_key", "second_key <= first_key"),
         ("a 1 in the tail", "~turn.in_tail if bit else Const(1)", "Const(1)"),
     ],
-    (f"{_S}/ranked/rule.py", f"{_M} widest_spread"): [
+    (f"{_S}/ranked/rule.py", f"{_M} sorters_keys"): [
         ("a key one bit short", "dearest + 1).bit_length()", "dearest + 1).bit_length() - 1"),
     ],
     (f"{_S}/ranked/rule.py", f"{_M} ancestor"): [
@@ -32,7 +32,7 @@ TABLE = {
     (f"{_S}/ranked/rows.py", f"{_M} widest_spread"): [
         ("a recounted list consumed", "m.If(ends & keeping)", "m.If(ends & ~ends)"),
     ],
-    (f"{_S}/ranked/serial_engine.py", f"{_M} ram-k7"): [
+    (f"{_S}/ranked/serial_engine.py", f"{_M} ram-k5"): [
         ("the last of the best", "matched & ~found", "matched"),
         ("a merge's loser kept", "older.valid & ~(meet & wins[child])", "older.valid"),
     ],
@@ -45,8 +45,10 @@ TABLE = {
     (f"{_S}/memory/deciders.py", f"{_POOL} hard and t-interleaved"): [
         ("a bit written before its frame", "& (oldest.step >= 0)", ""),
     ],
-    (f"{_S}/pool/interleaver.py", f"{_POOL} hard and t-interleaved"): [
+    (f"{_S}/pool/interleaver.py", f"{_POOL} take_turns"): [
         ("an engine overfilled", "(needed <= free)", "(needed <= room)"),
+    ],
+    (f"{_S}/pool/interleaver.py", f"{_POOL} hard and t-interleaved"): [
         ("a tail one step long", "tail + self._closes - 1", "tail + self._closes"),
     ],
     (f"{_S}/pool/tier.py", f"{_POOL} hard and m-two"): [

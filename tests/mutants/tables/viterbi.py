@@ -40,6 +40,8 @@ TABLE = {
     ("hdl/decoders/viterbi/exhaustive/core.py", f"{_FORMS} exhaustive"): [
         ("a flipped tie", "Cat(state, cost) < Cat(best,", "Cat(best, cost) < Cat(state,"),
         ("no state is skipped", "m.If(~could_win)", "m.If(0)"),
+    ],
+    ("hdl/decoders/viterbi/exhaustive/core.py", f"{_FORMS} during_a_search"): [
         (
             "a circle begins before the search is over",
             "~searches & (self._entering",
