@@ -62,7 +62,12 @@ class Ecp5(RoutedFamily):
 
     def devices(self) -> list[Device]:
         package = ("--package", "CABGA381", "--speed", "6")
-        return [Device(f"ecp5-{k}f", self, (f"--{k}k", *package), 190) for k in (25, 45, 85)]
+        # The usual placer leaves a design that fills half of the 85F too tangled to route.
+        placers = {25: (), 45: (), 85: ("--placer", "static")}
+        return [
+            Device(f"ecp5-{k}f", self, (f"--{k}k", *package, *placer), 190)
+            for k, placer in placers.items()
+        ]
 
     def synthesis_script(self, options: str, *, to_load: bool) -> list[str]:
         return [f"synth_ecp5 {options}"]
