@@ -14,10 +14,10 @@ every part follows one *tick*, which is delayed to meet the data.
 from dataclasses import dataclass
 from typing import Self
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import ceil_log2, exact_log2
+from amaranth.utils import ceil_log2
 
 from viterbium.hdl.decoders.viterbi.acs import metric_width
 from viterbium.hdl.decoders.viterbi.branch_metrics import BranchMetrics
@@ -25,7 +25,6 @@ from viterbium.hdl.decoders.viterbi.interleaved_acs import InterleavedAcs
 from viterbium.hdl.decoders.viterbi.survivors.survivor_memory import SELECT_BITS, narrowed
 from viterbium.hdl.parts.pipeline import bundle, delayed, staged
 from viterbium.hdl.parts.ring import PipelinedRam, power_of_two
-from viterbium.sim_model.codes.code import reverse_bits
 from viterbium.sim_model.decoders.viterbi.stretches import Stretches
 
 #: A block's bits are found this many blocks after its steps went through the array.
@@ -187,15 +186,11 @@ class Pair(wiring.Component):
 
         clocks = 1 + windows.latency
         index = delayed(m, tick.index, clocks)
-        # A wide RAM's blocks may lie far apart, so neighbouring steps are chosen among first.
-        word = Value.cast(windows.read_word)
+        word = Cat(windows.read_word, Value.cast(0).replicate(step_bits << len(index)))
+        word = word[: step_bits << len(index)]
         while len(index):
-            low = index[:SELECT_BITS]
-            size = step_bits << len(low)
-            word = Cat(word, Const(0, -len(word) % size))
-            groups = (word[first : first + size] for first in range(0, len(word), size))
-            word = delayed(m, Cat(narrowed(group, low) for group in groups), name="chosen")
-            index, clocks = delayed(m, index[SELECT_BITS:]), clocks + 1
+            word = delayed(m, narrowed(word, index[-SELECT_BITS:]), name="chosen")
+            index, clocks = delayed(m, index[:-SELECT_BITS]), clocks + 1
         return word, clocks
 
     def _trace(self, m: Module, decisions: Value, tick: data.View) -> tuple[Value, data.View]:
@@ -228,13 +223,13 @@ class Pair(wiring.Component):
             m.d.comb += [
                 ram.write.eq(tick.side == side),
                 ram.write_address.eq(head),
-                ram.write_word.eq(_in_reversed_order(decisions)),
+                ram.write_word.eq(decisions),
                 ram.read_address.eq(address),
             ]
             # The walker whose word is in the last round, and the other. As in a SurvivorMemory,
             # a state's upper bits are known early.
             states = [Signal(code.memory, name=f"state{side}{w}", reset_less=True) for w in (0, 1)]
-            word = _in_reversed_order(ram.read_word)
+            word = ram.read_word
             for ahead in reversed(range(rounds)):
                 low, steps = ahead * SELECT_BITS, ahead // 2
                 high = min(low + SELECT_BITS, code.memory)
@@ -271,12 +266,6 @@ class Pair(wiring.Component):
         ]
         with m.If(late.keeps & ~tick.keeps):
             m.d.sync += self.finished.eq(self.finished + 1)
-
-
-def _in_reversed_order(decisions: Value) -> Value:
-    """By the states' reversed numbers. A select's first round then needs only one block of RAM."""
-    bits = exact_log2(len(decisions))
-    return Cat(decisions[reverse_bits(state, bits)] for state in range(len(decisions)))
 
 
 def _later(m: Module, tick: data.View, clocks: int) -> data.View:
