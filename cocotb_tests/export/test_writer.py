@@ -39,7 +39,6 @@ class Muddle(wiring.Component):
         if not depth:
             return rng.choice(self.pool) if rng.random() < 0.85 else Const(rng.randrange(-4, 9))
         a, b = self.value(depth - 1), self.value(depth - 1)
-        padded = Cat(a, 0)
         made = rng.choice(
             [
                 *[lambda: rng.choice(BINARY)(a, b)] * 8,
@@ -47,10 +46,10 @@ class Muddle(wiring.Component):
                 lambda: rng.choice([a.any, a.all, a.xor, a.bool])(),
                 lambda: rng.choice([operator.lshift, operator.rshift])(a, self.small(0)),
                 lambda: rng.choice([operator.floordiv, operator.mod])(a[:], b[:]),
-                # Beyond a signed signal's end, even if it is sliced, Yosys's Verilog repeats
-                # the sign where Amaranth's simulator and our Verilog give zeros.
-                lambda: rng.choice([padded.bit_select, padded.word_select])(
-                    self.small(0), rng.randint(1, 4)
+                # Amaranth's back end and its simulator differ beyond a signed value's end. If the
+                # part is wider than the value, Yosys's Verilog repeats even a sliced value's sign.
+                lambda: rng.choice([a[:].bit_select, a[:].word_select])(
+                    self.small(0), min(len(a) or 1, rng.randint(1, 4))
                 ),
                 lambda: a[min(len(a), rng.randrange(3)) :],
                 lambda: a[::-1],

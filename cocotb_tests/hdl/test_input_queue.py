@@ -15,7 +15,7 @@ from viterbium.toolchain.flow.verilog import to_verilog
 
 QUEUE, THRESHOLD, LOWER = 32, 24, 13
 #: Clocks between steps: too few for pure noise at THRESHOLD, and enough at half of it.
-PERIOD = 30
+PERIOD = 32
 
 
 @pytest.mark.soak
