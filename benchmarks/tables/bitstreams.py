@@ -20,7 +20,8 @@ _BUILDS = {
         "--code k15 --decoder m --survivors 64",
         "--code k9 --decoder ava --soft-bits 3",
         f"--code k9 --decoder adaptive-m --survivors 64 --max-frame 118 {_CHECKED} --mhz 24",
-        f"--code k9 --decoder adaptive-t --survivors 64 --max-frame 118 {_CHECKED} --mhz 24",
+        "--code k9 --decoder adaptive-t --survivors 32 --soft-bits 3 --max-frame 118 "
+        f"{_CHECKED} --mhz 24",
         f"--code k9 --decoder list --no-sorter {_CHECKED} --mhz 24",
         f"--code gsm --decoder list-viterbi --survivors 64 --max-frame 118 {_CHECKED}",
     ],
