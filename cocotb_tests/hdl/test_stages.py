@@ -112,7 +112,8 @@ def test_acquire(tmp_path, word, soft_bits):
         symbols = symbols_of(bits, ["171,133", "133,171"][index // 2 % 2])[index % 2 :]
         parts += [rng.normal(turned(symbols, *rng.integers((4, 2))), sigma), [0] * (index % 3)]
     levels, sent, expected = quantise(np.concatenate(parts), soft_bits), [], []
-    for stream in (levels[: len(levels) // 2 * 2 - 1], levels[20:150], levels[:1], levels[:71]):
+    odd = levels[: len(levels) // 2 * 2 - 1]
+    for stream in (odd, levels[20:150], levels[:1], levels[:62], levels[:71]):
         sent += symbol_pairs(stream, filler=0)
         for cut in Acquisition(acquisition_plan(link)).feed(stream, last=True):
             *steps, last = step_payloads(cut.steps)

@@ -62,14 +62,14 @@ def _code_options() -> list[click.Option]:
 
 def _declared_options(kinds: Iterable[Any]) -> list[click.Option]:
     """One option for each parameter of some decoders or stages."""
-    options = []
+    options, of_stages = [], declared(stage_kinds())
     for name, uses in declared(kinds).items():
         text = " ".join(dict.fromkeys(use.metadata["help"] for use in uses))
         form, flag = uses[0].metadata, flag_of(name)
         settings: dict[str, Any] = {"type": _parser(**form), "metavar": form["metavar"]}
         if uses[0].default is False:
             settings = {"is_flag": True}
-            if name in declared(stage_kinds()):  # a named link may have set it
+            if name in of_stages:  # a named link may have set it
                 flag += f"/--no-{flag[2:]}"
         elif form["choices"]:
             settings = {"type": click.Choice(form["choices"], case_sensitive=False)}

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from viterbium.sim_model.base.errors import InputError
+from viterbium.sim_model.codes.code import Code
+from viterbium.sim_model.codes.puncture import Puncture
 from viterbium.sim_model.stages.acquire import Acquire
 from viterbium.sim_model.stages.align import Align
 from viterbium.sim_model.stages.piece import Piece, Pieces
@@ -27,19 +29,14 @@ class Track(Align):
         code = chain.description.code
         if self.find_rate is None:
             return [Rate(code, chain.description.puncture)]
-        offered = {
-            name: [preset.at_rate(rate) for rate in (None, *preset.patterns)]
-            for name, preset in PRESETS.items()
-            if preset.patterns
-        }
-        able = [name for name, rates in offered.items() if {each for each, _ in rates} == {code}]
-        if (name := str(self.find_rate).lower()) not in able:
+        if not (offered := _rates_of(str(self.find_rate).lower(), code)):
+            able = [name for name in PRESETS if _rates_of(name, code)]
             fix = f"give {' or '.join(able)}" if able else "none does, so drop it"
             raise InputError(
                 f"`find_rate` takes a standard that uses code {code} at every rate, not "
                 f"{self.find_rate}; {fix}"
             )
-        return [Rate(*each) for each in offered[name]]
+        return [Rate(*each) for each in offered]
 
     def check(self, chain: Chain) -> None:
         self.rates(chain)
@@ -50,3 +47,12 @@ class Track(Align):
         for piece in pieces:
             steps, positions = tracking.feed(piece.values, piece.is_last)
             yield Piece.of_stream(steps, piece.is_last, positions + run.first_symbol)
+
+
+def _rates_of(standard: str, code: Code) -> list[tuple[Code, Puncture]]:
+    """A standard's rates, if it has several and uses ``code`` at them all."""
+    preset = PRESETS.get(standard)
+    if not (preset and preset.patterns):
+        return []
+    offered = [preset.at_rate(rate) for rate in (None, *preset.patterns)]
+    return offered if all(each == code for each, _ in offered) else []

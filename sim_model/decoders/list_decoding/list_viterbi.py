@@ -100,9 +100,10 @@ class ListViterbi(Algorithm):
         >>> found.metrics.tolist(), found.crc_ok.tolist()
         ([[0, 75, 75]], [[True, False, False]])
         """
-        frames, bits, metrics = _whole_frames(description, symbols), [], []
-        if getattr(description, "decoder", self) != self:
+        suits = description.crc and description.termination in self.terminations
+        if not suits or getattr(description, "decoder", self) != self:
             raise InputError("give the description whose `decoder` this is")
+        frames, bits, metrics = _whole_frames(description, symbols), [], []
         for _, group in PathLists.in_groups(description, frames, self.survivors):
             while unfinished := [f for f, each in enumerate(group.lists) if not each.complete]:
                 group.run_passes(unfinished)
@@ -138,8 +139,6 @@ def _whole_frames(task: Task, symbols: npt.ArrayLike) -> Symbols:
         levels, n, top = np.asarray(symbols), task.code.n, (1 << task.soft_bits) - 1
     except ValueError:
         raise InputError("these frames differ in length; give them one at a time") from None
-    if not task.crc or task.termination not in ListViterbi.terminations:
-        raise InputError("give the description whose `decoder` this is")
     if levels.ndim not in (2, 3) or levels.shape[-1] != n or not levels.size:
         raise InputError(
             f"symbols must be shaped (steps, {n}) or (frames, steps, {n}), not {levels.shape}"
