@@ -19,12 +19,14 @@ class Comparison:
         self._name, self._bits_only, self._spare_bits = name, bits_only, spare_bits
         self._expected = self._actual = Decoded()
         self._bits_done = self._frames_done = self._frame_start = 0
+        self._has_status = False
         self.difference: str | None = None
 
     def add(self, expected: Decoded, actual: Decoded) -> None:
         """Take more from the model and from the other side."""
         expected = Decoded.join([self._expected, expected])
         actual = Decoded.join([self._actual, actual])
+        self._has_status |= bool(expected.status and actual.status) and not self._bits_only
         count = min(len(expected.bits), len(actual.bits))
         (expected, self._expected), (actual, self._actual) = (
             expected.split(count),
@@ -53,7 +55,7 @@ class Comparison:
         if self.difference:
             return f"{self._name} differs from the model: {self.difference}"
         frames = counted(self._frames_done, "frame")
-        status = "" if self._bits_only else ", status included"
+        status = ", status included" if self._has_status else ""
         return f"{self._name} equals the model: {self._bits_done:,} bits in {frames}{status}"
 
     def _first_difference(self, expected: Decoded, actual: Decoded) -> str | None:

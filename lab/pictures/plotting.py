@@ -52,8 +52,9 @@ def plot_files(files: Sequence[Path], output: Path, **options: Any) -> None:
         raise InputError(f"{output} is named twice, and would be overwritten; rename one")
     curves = load_sweep(*files)
     if as_table:
-        if options.get("normal_approximation"):
-            log.warning("`normal_approximation` is only drawn, and is no column of a table")
+        for name, default in (plot_sweep.__kwdefaults__ or {}).items():
+            if options.get(name, default) != default:
+                log.warning("`%s` is for a picture, and changes nothing in a table", name)
         with replacing(output) as table:
             table.write(to_csv(points_of(curves)).encode())
     else:

@@ -90,3 +90,9 @@ def test_without_a_compiler_both_commands_fall_back_and_say_so(viterbium, monkey
 def test_a_waveform_on_request(viterbium, symbols, command):
     assert viterbium(f"{command} --code k3 --termination zero-tail --vcd w.vcd").status == 0
     assert "$enddefinitions" in Path("w.vcd").read_text()
+
+
+@pytest.mark.parametrize("hardware", ["", "--port sim"])
+def test_the_verdict_claims_no_status_that_the_core_lacks(viterbium, hardware):
+    (verdict,) = viterbium(f"compare --code k3 --frames 2 --no-status {hardware}").lines
+    assert verdict.endswith("equals the model: 2,000 bits in 2 frames")

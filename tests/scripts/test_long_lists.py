@@ -34,6 +34,13 @@ def test_the_best_code_is_refused_where_it_is_not_known(viterbium):
     assert result.status == 2 and "--normal-approximation is for" in result.err
 
 
+def test_a_table_warns_of_each_option_that_only_a_picture_has(viterbium):
+    viterbium(f"ber {SHORT} --ebn0 3 {MODEL} -o a.json")
+    assert viterbium("plot a.json -o a.csv").err == ""
+    result = viterbium("plot a.json -o a.csv --normal-approximation --no-bound --title Mine")
+    assert result.status == 0 and result.err.count("is for a picture") == 3
+
+
 def test_design_takes_a_link_and_refuses_a_stream(viterbium):
     Path("link.toml").write_text(
         'code = "7,5"\nframe = 20\ncrc = "CRC-8"\ndecoder = "list-viterbi"'
