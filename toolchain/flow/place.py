@@ -9,6 +9,7 @@ from pathlib import Path
 from viterbium.hdl.families.routed import Device
 from viterbium.toolchain.errors import BuildError, FitError
 from viterbium.toolchain.files import write_files
+from viterbium.toolchain.flow.floorplan import place_lanes
 from viterbium.toolchain.flow.tools import ToolError, run_tool, run_yosys
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,7 @@ def synthesise_netlist(
     if to_load and not device.family.decompiler:
         script += _WRITE_NETLIST
     run_yosys(["read_verilog top.v", *script], folder)
+    place_lanes(device, folder / "top.json")
 
 
 def place_and_route(device: Device, folder: Path, *options: str) -> Routed:

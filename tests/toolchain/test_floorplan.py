@@ -1,0 +1,59 @@
+"""Where the paired lanes' block RAMs are put."""
+
+import json
+import re
+
+import pytest
+
+from viterbium.hdl import LaneDecoder
+from viterbium.sim_model import Code, Description, Viterbi
+from viterbium.toolchain.flow.floorplan import place_lanes
+from viterbium.toolchain.flow.synthesis import DEVICES, timed_verilog
+from viterbium.toolchain.flow.tools import run_tool
+
+
+def placed(folder, names, device="ecp5-25f"):
+    """The site that each of these RAMs is given, if any."""
+    netlist = folder / "top.json"
+    cells = {name: {"type": "DP16KD", "attributes": {}, "connections": {}} for name in names}
+    netlist.write_text(json.dumps({"modules": {"top": {"cells": cells}}}))
+    place_lanes(DEVICES[device], netlist)
+    cells = json.loads(netlist.read_text())["modules"]["top"]["cells"]
+    return {name: cell["attributes"].get("BEL") for name, cell in cells.items()}
+
+
+def rams(lanes, each):
+    return [f"core.pair{lane}.ram{ram}" for lane in range(lanes) for ram in range(each)]
+
+
+def test_each_lane_of_a_real_core_has_its_rams_together_and_follows_the_last(tmp_path):
+    description = Description(Code.parse("7,5"), status=False, decoder=Viterbi(paired_lanes=7))
+    verilog = timed_verilog(LaneDecoder(description), "ecp5-25f", tuned=True)
+    sites = placed(tmp_path, re.findall(r"\) \\(\S+) +\(\s+\.AD", verilog))
+    assert list(sites.values()).count(None) == 2  # the queues outside the lanes
+    order = DEVICES["ecp5-25f"].family.ram_sites(DEVICES["ecp5-25f"])
+    last = -1
+    for lane in range(7):
+        own = sorted(order.index(site) for name, site in sites.items() if f"pair{lane}." in name)
+        assert last < own[0] <= last + 4 and own == list(range(own[0], own[-1] + 1))
+        last = own[-1]
+
+
+@pytest.mark.parametrize(
+    ("names", "device"),
+    [(rams(4, 7), "ecp5-25f"), (rams(3, 19), "ecp5-25f"), (rams(2, 9), "hx8k")],
+    ids=["half the chip", "too many", "another family"],
+)
+def test_other_designs_are_left_to_the_router(tmp_path, names, device):
+    assert not any(placed(tmp_path, names, device).values())
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize(
+    ("device", "count"), [("ecp5-25f", 56), ("ecp5-45f", 108), ("ecp5-85f", 208)]
+)
+def test_the_router_knows_every_site(tmp_path, device, count):
+    assert len(set(placed(tmp_path, rams(4, count // 4), device).values()) - {None}) == count
+    chip = DEVICES[device]
+    options = "--json", "top.json", "--no-route", "--placer", "sa"
+    run_tool(chip.family.router, *chip.options, *options, folder=tmp_path)
