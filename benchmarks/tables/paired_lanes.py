@@ -9,7 +9,7 @@ PAGE = "benchmarks.md"
 
 
 def measure() -> Table:
-    """One seed, as routing the larger takes a good part of an hour."""
+    """One seed, as routing the larger takes about 20 minutes."""
     return measure_rows(
         [
             (
