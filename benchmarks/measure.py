@@ -1,6 +1,7 @@
 """What the tables share: their form, routed figures and counted clocks."""
 
 import hashlib
+import inspect
 import json
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from amaranth.lib import wiring
 from viterbium.boards.bitstream.build import Bitstream, build
 from viterbium.sim_model import Description, transmit
 from viterbium.toolchain.files import scratch_folder, write_files
+from viterbium.toolchain.flow import floorplan
 from viterbium.toolchain.flow.place import Routed, synthesise_netlist
 from viterbium.toolchain.flow.synthesis import DEVICES, route_for_speed, timed_verilog
 from viterbium.toolchain.simulation.compiler import cache_folder
@@ -52,13 +54,16 @@ def routed(core: wiring.Component, device: str, seeds: int = 1, *, tuned: bool =
     """
     verilog = timed_verilog(core, device, tuned=tuned)
     tools = [version(f"yowasp-{tool}") for tool in ("yosys", "nextpnr-ice40", "nextpnr-ecp5")]
-    digest = hashlib.sha256(repr([verilog, DEVICES[device], tools]).encode()).hexdigest()
+    chip = DEVICES[device]
+    script = chip.family.synthesis_script("", to_load=False)
+    flow = [script, inspect.getsource(floorplan), chip.family.ram_sites(chip), tools]
+    digest = hashlib.sha256(repr([verilog, chip, flow]).encode()).hexdigest()
     kept, runs = cache_folder() / "routed" / digest[:32], []
     with scratch_folder() as folder:
         for seed in range(1, seeds + 1):
             if not (figures := kept / f"seed{seed}.json").exists():
                 if not (folder / "top.json").exists():
-                    synthesise_netlist(verilog, DEVICES[device], folder)
+                    synthesise_netlist(verilog, chip, folder)
                 run = json.dumps(asdict(route_for_speed(device, folder, seed)))
                 log = (folder / "nextpnr.log").read_text()
                 write_files(kept, {figures.name: run, f"seed{seed}.log": log})
