@@ -10,6 +10,7 @@ from viterbium.sim_model import Code, Description, Viterbi
 from viterbium.toolchain.flow.floorplan import place_lanes
 from viterbium.toolchain.flow.synthesis import DEVICES, timed_verilog
 from viterbium.toolchain.flow.tools import run_tool
+from viterbium.toolchain.verilog.writer import write_verilog
 
 
 def placed(folder, names, device="ecp5-25f"):
@@ -57,3 +58,10 @@ def test_the_router_knows_every_site(tmp_path, device, count):
     chip = DEVICES[device]
     options = "--json", "top.json", "--no-route", "--placer", "sa"
     run_tool(chip.family.router, *chip.options, *options, folder=tmp_path)
+
+
+@pytest.mark.parametrize("family", [None, "ecp5"])
+def test_exported_rams_are_named_after_their_lane(family):
+    description = Description(Code.parse("7,5"), status=False, decoder=Viterbi(paired_lanes=2))
+    (verilog,) = write_verilog(LaneDecoder(description), family=family).modules.values()
+    assert re.search(r"pair1_windows_(dp16kd\s+\(|ram \[0:)", verilog)

@@ -72,5 +72,9 @@ def name_within(part: Part, wire: Wire) -> str:
 
 def flat_name(wire: Wire) -> str:
     """``wire``'s name, after those of the parts that it lies in."""
-    instances = [name for name, _ in groupby(map(instance_name, wire.part.lineage()[1:]))]
-    return joined(*instances, name_within(wire.part, wire))
+    return in_parts(wire.part, name_within(wire.part, wire))
+
+
+def in_parts(part: Part, name: str) -> str:
+    """``name``, after those of ``part`` and of the parts that it lies in."""
+    return joined(*(each for each, _ in groupby(map(instance_name, part.lineage()[1:]))), name)

@@ -12,7 +12,13 @@ from amaranth.hdl import Const
 from viterbium.toolchain.verilog.comments import LINE, about_part, about_port, comment
 from viterbium.toolchain.verilog.expressions import COMPARISONS, Node, Printer, bits, literal
 from viterbium.toolchain.verilog.modules import VerilogModule, source_order
-from viterbium.toolchain.verilog.names import Namespace, flat_name, instance_name, name_within
+from viterbium.toolchain.verilog.names import (
+    Namespace,
+    flat_name,
+    in_parts,
+    instance_name,
+    name_within,
+)
 from viterbium.toolchain.verilog.netlist import Driver, Netlist, Part, Wire
 from viterbium.toolchain.verilog.sharing import Sharing
 from viterbium.toolchain.verilog.statements import Assign, Case, Statement, reads
@@ -273,7 +279,10 @@ class ModuleText:
         settings = ", ".join(f".{key}({_setting(value)})" for key, value in cell.parameters.items())
         opening = f"{_attributes(cell.attributes)}{cell.type} " + f"#({settings}) " * bool(settings)
         connections = ", ".join(f".{pin}({text})" for pin, text in pins.items())
-        return _wrap(f"{opening}{self._space.claim(cell.type.lower())} ({connections});")
+        name = cell.type.lower()
+        if self._context.is_flat:  # a floorplan finds a part's cells by their names
+            name = in_parts(self._context.netlist.parts[cell.module_idx], name)
+        return _wrap(f"{opening}{self._space.claim(name)} ({connections});")
 
     @cached_property
     def _outputs_of(self) -> dict[Any, list[Wire]]:
