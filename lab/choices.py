@@ -100,7 +100,7 @@ class Choices:
         """These options, and those of ``stored`` that they do not replace."""
         replaced = set()
         if "code" in self.given:
-            replaced |= {"constraint_length", "feedback"}
+            replaced |= {"constraint_length", "feedback", "mode"}
         if self.given.get("crc", _NONE) != _NONE:
             replaced |= {"status"}  # which a CRC needs
         if self.given.keys() & {"rate", "puncture"}:
@@ -195,6 +195,11 @@ class Choices:
     def _code(self) -> tuple[Code, Puncture, Preset | None]:
         """The code, its pattern, and its standard."""
         given = self.given
+        if "mode" in given and "code" not in given:
+            raise InputError(
+                "the link's file holds a receiver's modes, and this needs one code; give `code` "
+                "with the other options of one mode"
+            )
         text, length = str(given.get("code", DEFAULT_CODE)), given.get("constraint_length")
         rate = str(given["rate"]) if "rate" in given else None
         if length is not None:

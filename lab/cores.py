@@ -26,7 +26,7 @@ from viterbium.hdl.system.link import stages_on_the_host
 from viterbium.hdl.system.packed import gives_decoded_bits
 from viterbium.lab.choices import Choices
 from viterbium.lab.formats.patterns import is_pattern
-from viterbium.lab.modes import choices_of_modes
+from viterbium.lab.modes import choices_of_modes, refusal_in
 from viterbium.sim_model import Description, InputError, Kind, Puncture
 
 log = logging.getLogger(__name__)
@@ -39,6 +39,9 @@ def make_core(kind: str | None, choices: Choices) -> ExportedCore:
         if name in choices.typed and kind not in kinds:
             raise InputError(f"`{name}` is for `core` {' or '.join(kinds)}; drop it")
     core = CORE_KINDS[kind](choices)
+    if kind not in (LinkCore.kind, Transmitter.kind, *_CRC_KINDS):
+        if stages := choices.but(modulation=None, amplitude=None).stages():
+            log.warning(f"this core leaves out the stages {', '.join(s.name for s in stages)}")
     if kind in (Decoder.kind, Encoder.kind, NodeSync.kind) and choices.stages():
         core.part_of = choices.link()
     if "word_bits" in choices.given and kind not in _CRC_KINDS:
@@ -58,10 +61,7 @@ def _usual_kind(choices: Choices) -> str:
 def _description(choices: Choices) -> Description:
     """For a core that is not the whole link."""
     choices = choices.but(modulation=None, amplitude=None)
-    if not (stages := choices.stages()):
-        return choices.description()
-    log.warning(f"this core leaves out the stages {', '.join(stage.name for stage in stages)}")
-    return choices.link().decoding
+    return choices.link().decoding if choices.stages() else choices.description()
 
 
 def _decoder(choices: Choices) -> ExportedCore:
@@ -110,11 +110,18 @@ def _with_patterns(descriptions: list[Description]) -> tuple[Description, list[P
     return highest, [description.puncture for description in descriptions]
 
 
+def _mode(choices: Choices) -> Description:
+    try:
+        return _description(choices)
+    except InputError as error:
+        raise refusal_in(choices, error) from None
+
+
 def _receiver(choices: Choices) -> ExportedCore:
     names, wide = choices.given.get("modulation", ()), choices.given.get("wide", False)
     names = [names] if isinstance(names, str) else names
     if texts := choices.given.get("mode"):
-        each = [_description(mode) for mode in choices_of_modes(texts, choices)]
+        each = [_mode(mode) for mode in choices_of_modes(texts, choices)]
     else:
         each = _each_pattern(choices)
     if texts or len({description.code for description in each}) > 1:

@@ -59,7 +59,7 @@ def make_link(file: str | Path | None = None, /, **options: Any) -> Link:
         hint = "give it to the function that uses the link" if name in OTHER_KEYS else ""
         raise InputError(f"a link has no option {name!r}; {hint or nearest(name, known)}")
     stored = {} if file is None else read_options(file)
-    choices = Choices(**options).over({k: v for k, v in stored.items() if k in known})
+    choices = Choices(**options).over({k: v for k, v in stored.items() if k in (*known, "mode")})
     link = choices.link()
     link.origin.update({k: v for k, v in stored.items() if k not in known} | choices.given)
     return link

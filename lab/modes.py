@@ -1,5 +1,6 @@
 """A receiver's modes as text: a code, then its own options, as in ``802.11 rate=3/4``."""
 
+import re
 import shlex
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -26,7 +27,8 @@ def choices_of_modes(texts: Sequence[str], shared: Choices) -> list[Choices]:
         raise InputError(
             f"each `mode` names its own code and rate, as in 'ccsds rate=3/4'; drop `{name}`"
         )
-    modes = [Choices(**_read(text)).over(shared.given) for text in texts]
+    status = shared.given.get("status")  # a mode's CRC must not bring it back for that mode alone
+    modes = [Choices(**_read(text)).over(shared.given).but(status=status) for text in texts]
     presets = [find_preset(mode.given["code"], mode.given.get("rate")) for mode in modes]
     usual = [preset and preset.termination for preset in presets]
     return [
@@ -35,6 +37,13 @@ def choices_of_modes(texts: Sequence[str], shared: Choices) -> list[Choices]:
         else mode
         for mode, termination in zip(modes, usual, strict=True)
     ]
+
+
+def refusal_in(mode: Choices, error: InputError) -> InputError:
+    """``error`` with the mode's name, and with its own options spelt as a mode takes them."""
+    own = "|".join(_OWN)
+    text = re.sub(rf"`({own})(?:='?([^`']*)'?)?`", lambda m: f"{m[1]}={m[2] or ''}", str(error))
+    return InputError(f"in mode {mode.given['code']}: {text}")
 
 
 def _read(text: str) -> dict[str, Any]:

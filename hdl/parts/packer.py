@@ -43,7 +43,7 @@ class Packer(Core):
         if word_bits % self._lanes:
             raise InputError(
                 f"a word of {word_bits} bits is no whole number of {self._lanes}-bit beats; make "
-                "`word_bits` a multiple of `lanes`"
+                "`word_bits` a multiple of the number of lanes"
             )
         self.word_bits, self._status = word_bits, status_widths(given)
         self.bits_per_clock = self._lanes

@@ -65,7 +65,7 @@ class Receiver(Series):
             if wide and len(next(iter(parts.values())).i.payload.symbols) > 2:
                 raise InputError(
                     "`wide` demaps two symbols a clock, so it needs a code with two generators "
-                    "and no `lanes`; drop `wide`, or `modulation`"
+                    "and no lanes; drop `wide`, or `modulation`"
                 )
             demapper = (PairDemapper if wide else Demapper)(
                 modulations, soft_bits=description.soft_bits, patterns=len(self.patterns)

@@ -101,7 +101,7 @@ def _read_link(context: click.Context, _: click.Parameter, file: str | None) -> 
             values = stored[name] if isinstance(stored[name], list) else [stored[name]]
             texts = [_as_typed(each, option) for each in values]
             context.default_map[option.name or ""] = texts if option.multiple else ",".join(texts)
-    return {name: value for name, value in stored.items() if name in own}
+    return {name: value for name, value in stored.items() if name in (*own, "mode")}
 
 
 def _suits(name: str, value: Any, option: click.Parameter) -> bool:

@@ -77,6 +77,10 @@ def test_a_manifest_gives_the_same_modes_again(viterbium):
         ("--mode 'k3 frame'", "as frame=VALUE"),
         ("--mode 'k3 frame=x'", "takes a number"),
         ("--mode 'k3 traceback=x'", "in numbers"),
+        ("--mode k3 --mode 'k4 crc=CRC-32' --no-status", "in mode k4: --no-status leaves out"),
+        ("--mode 'k3 crc=CRC-32' --no-status", "drop that or crc="),
+        ("--mode k4 --mode 'k3 rate=3/4'", "give a pattern with puncture="),
+        ("--mode k3 --wrap 8,8", "in mode k3: wrap= is for termination=tail-biting"),
         ("--mode k3 --mode k10", "K in mode 1"),
         ("--mode k3 --best-state", "drop --best-state"),
         ("--mode k3 --decoder m", "drop --decoder m"),
@@ -88,6 +92,38 @@ def test_a_manifest_gives_the_same_modes_again(viterbium):
 def test_refusals(viterbium, options, message):
     result = viterbium(f"generate {options} -o core")
     assert result.status == 2 and message in result.err and not Path("core").exists()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "encode in.packed -o out.s8",
+        "decode in.s8",
+        "compare",
+        "ber --ebn0 3",
+        "build --board icebreaker -o out",
+        "generate --core encoder -o out",
+    ],
+)
+def test_a_file_of_modes_is_not_taken_for_the_default_code(viterbium, command):
+    Path("two.toml").write_text('mode = ["k3", "k4"]')
+    for name in ("in.packed", "in.s8"):
+        Path(name).write_bytes(bytes(40))
+    result = viterbium(f"{command} --link two.toml")
+    assert result.status == 2 and "give --code" in result.err and not list(Path().glob("out*"))
+
+
+def test_one_code_of_a_file_of_modes_keeps_what_they_share(viterbium):
+    Path("two.toml").write_text('mode = ["k3", "k4"]\nsoft-bits = 2')
+    with pytest.raises(InputError, match="give `code`"):
+        make_link("two.toml")
+    assert make_link("two.toml", code="k4") == make_link(code="k4", soft_bits=2)
+    assert viterbium("ber --link two.toml --code k4 --ebn0 0 --engine model").status == 0
+
+
+def test_stages_that_the_modes_leave_out_are_named_once(viterbium):
+    result = viterbium("generate --mode k3 --mode k4 --sync-word 1ACF --frame 40 -o out")
+    assert result.err.count("leaves out the stages") == 1
 
 
 def test_beside_a_tail_biting_standard_the_others_have_a_zero_tail():

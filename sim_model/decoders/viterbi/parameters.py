@@ -128,10 +128,8 @@ class Viterbi(Algorithm):
             if int(self.acs_units).bit_count() > 1:
                 raise InputError(f"`acs_units` must be a power of two, not {self.acs_units}")
             if self.acs_units < states and (self.low_latency or self.steps_a_beat > 1):
-                lanes = f"`{self.lanes_option}`"
-                raise InputError(
-                    f"`acs_units` slows the core; drop it, or `low_latency` and {lanes}"
-                )
+                other = "low_latency" if self.low_latency else self.lanes_option
+                raise InputError(f"`acs_units` slows the core; drop it, or `{other}`")
         self._check_channels(task)
 
     def _check_lanes(self, task: Task) -> None:
@@ -139,10 +137,13 @@ class Viterbi(Algorithm):
         require_range("`paired_lanes`", self.paired_lanes, 1, 32)
         if self.lanes > 1 and self.paired_lanes > 1:
             raise InputError("`lanes` and `paired_lanes` are two ways to cut a stream; choose one")
-        if self.steps_a_beat > 1 and (task.termination != Termination.STREAM or self.low_latency):
+        if self.steps_a_beat > 1 and task.termination != Termination.STREAM:
             raise InputError(
-                f"`{self.lanes_option}` is for `termination='stream'`, and not for `low_latency`"
+                f"`{self.lanes_option}` is for `termination='stream'`, which is not the default "
+                f"with `frame`; give that, or drop `{self.lanes_option}`"
             )
+        if self.steps_a_beat > 1 and self.low_latency:
+            raise InputError(f"`{self.lanes_option}` is not for `low_latency`; drop one of them")
         if self.paired_lanes > 1 and self.best_state:
             raise InputError("`paired_lanes` traces back from state 0 only; drop `best_state`")
 
