@@ -158,7 +158,7 @@ class Choices:
 
     def for_transmitter(self) -> "Choices":
         """With a decoder that takes the code, if none was chosen. A transmitter never runs it."""
-        k = self._code()[0].constraint_length
+        k = self.code()[0].constraint_length
         able = (name for name, algorithm in ALGORITHMS.items() if k <= algorithm.largest_k)
         copy = self.but(decoder=self.given.get("decoder") or next(able, None))
         copy.decodes = False
@@ -168,7 +168,7 @@ class Choices:
         """The description, with defaults for all that was not given."""
         given, name = self.given, self.given.get("decoder", DEFAULT_DECODER)
         general = {option: given[option] for option in _GENERAL if option in given}
-        code, puncture, preset = self._code()
+        code, puncture, preset = self.code()
         termination = preset and preset.termination
         if preset and preset.frame and given.get("termination") != Termination.STREAM:
             general.setdefault("frame", preset.frame)
@@ -192,7 +192,7 @@ class Choices:
             log.warning(advice)
         return description
 
-    def _code(self) -> tuple[Code, Puncture, Preset | None]:
+    def code(self) -> tuple[Code, Puncture, Preset | None]:
         """The code, its pattern, and its standard."""
         given = self.given
         if "mode" in given and "code" not in given:

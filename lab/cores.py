@@ -21,6 +21,7 @@ from viterbium.hdl import (
     Transmitter,
     find_crc,
 )
+from viterbium.hdl.decoders.viterbi.core import LARGEST_PARALLEL_K
 from viterbium.hdl.parts.core import ExportedCore
 from viterbium.hdl.system.link import stages_on_the_host
 from viterbium.hdl.system.packed import gives_decoded_bits
@@ -28,6 +29,7 @@ from viterbium.lab.choices import Choices
 from viterbium.lab.formats.patterns import is_pattern
 from viterbium.lab.modes import choices_of_modes, refusal_in
 from viterbium.sim_model import Description, InputError, Kind, Puncture
+from viterbium.sim_model.base.errors import require_range
 
 log = logging.getLogger(__name__)
 
@@ -112,6 +114,8 @@ def _with_patterns(descriptions: list[Description]) -> tuple[Description, list[P
 
 def _mode(choices: Choices) -> Description:
     try:
+        # First, or a long code would be told to use a decoder that modes refuse.
+        require_range("K", choices.code()[0].constraint_length, 3, LARGEST_PARALLEL_K)
         return _description(choices)
     except InputError as error:
         raise refusal_in(choices, error) from None

@@ -81,7 +81,8 @@ def test_a_manifest_gives_the_same_modes_again(viterbium):
         ("--mode 'k3 crc=CRC-32' --no-status", "drop that or crc="),
         ("--mode k4 --mode 'k3 rate=3/4'", "give a pattern with puncture="),
         ("--mode k3 --wrap 8,8", "in mode k3: wrap= is for termination=tail-biting"),
-        ("--mode k3 --mode k10", "K in mode 1"),
+        ("--mode k3 --mode k10", "in mode k10: K must"),
+        ("--mode wspr --mode k3", "in mode wspr: K must"),
         ("--mode k3 --best-state", "drop --best-state"),
         ("--mode k3 --decoder m", "drop --decoder m"),
         ("--mode k6 --mode k7 --mode k8 --mode k9", "8 different generators"),
@@ -134,6 +135,11 @@ def test_beside_a_tail_biting_standard_the_others_have_a_zero_tail():
 def test_modes_must_agree_on_their_ports():
     with pytest.raises(InputError, match="same `soft_bits`"):
         ModeReceiver([Description(Code.parse("7,5"), soft_bits=bits) for bits in (3, 4)])
+
+
+def test_a_code_too_long_for_the_array_is_refused_by_its_number():
+    with pytest.raises(InputError, match="K in mode 1"):
+        ModeReceiver([Description(Code.parse(code)) for code in ("7,5", "1167,1545")])
 
 
 def test_a_link_with_gain_control_keeps_its_decoder_busy(viterbium):
