@@ -1,4 +1,4 @@
-"""Where the paired lanes' block RAMs are put."""
+"""Where the lanes' block RAMs are put."""
 
 import json
 import re
@@ -27,23 +27,30 @@ def rams(lanes, each):
     return [f"core.pair{lane}.ram{ram}" for lane in range(lanes) for ram in range(each)]
 
 
-def test_each_lane_of_a_real_core_has_its_rams_together_and_follows_the_last(tmp_path):
-    description = Description(Code.parse("7,5"), status=False, decoder=Viterbi(paired_lanes=7))
+@pytest.mark.parametrize(
+    ("decoder", "part", "queues_outside"),
+    [(Viterbi(paired_lanes=7), "pair", 2), (Viterbi(lanes=4), "lane", 0)],
+    ids=["paired", "plain"],
+)
+def test_each_lane_of_a_real_core_has_its_rams_together_and_follows_the_last(
+    tmp_path, decoder, part, queues_outside
+):
+    description = Description(Code.parse("7,5"), status=False, decoder=decoder)
     verilog = timed_verilog(LaneDecoder(description), "ecp5-25f", tuned=True)
     sites = placed(tmp_path, re.findall(r"\) \\(\S+) +\(\s+\.AD", verilog))
-    assert list(sites.values()).count(None) == 2  # the queues outside the lanes
+    assert list(sites.values()).count(None) == queues_outside
     order = DEVICES["ecp5-25f"].family.ram_sites(DEVICES["ecp5-25f"])
-    last = -1
-    for lane in range(7):
-        own = sorted(order.index(site) for name, site in sites.items() if f"pair{lane}." in name)
-        assert last < own[0] <= last + 4 and own == list(range(own[0], own[-1] + 1))
+    last, spare_a_lane = -1, -(-(len(order) - len(sites) + queues_outside) // decoder.steps_a_beat)
+    for lane in range(decoder.steps_a_beat):
+        own = sorted(order.index(site) for name, site in sites.items() if f"{part}{lane}." in name)
+        assert last < own[0] <= last + 1 + spare_a_lane and own == list(range(own[0], own[-1] + 1))
         last = own[-1]
 
 
 @pytest.mark.parametrize(
     ("names", "device"),
-    [(rams(4, 7), "ecp5-25f"), (rams(3, 19), "ecp5-25f"), (rams(2, 9), "hx8k")],
-    ids=["half the chip", "too many", "another family"],
+    [(rams(2, 9), "ecp5-25f"), (rams(3, 19), "ecp5-25f"), (rams(2, 9), "hx8k")],
+    ids=["under a third", "too many", "another family"],
 )
 def test_other_designs_are_left_to_the_router(tmp_path, names, device):
     assert not any(placed(tmp_path, names, device).values())

@@ -1,6 +1,6 @@
-"""Gives each paired lane neighbouring block RAMs, which draw its logic to them.
+"""Gives each lane neighbouring block RAMs, which draw its logic to them.
 
-Left alone in a crowded chip, nextpnr puts one lane's RAMs up to half the chip apart.
+Left alone with many lanes, nextpnr puts one lane's RAMs half the chip apart, or more.
 """
 
 import json
@@ -10,19 +10,19 @@ from pathlib import Path
 
 from viterbium.hdl.families.routed import Device
 
-#: The lane's number, in the name that synthesis gives to a cell of ``PairedLanes``.
-_LANE = re.compile(r"\bpair(\d+)\.")
+#: The lane's number, in the name that synthesis gives to a cell of ``Lanes`` or ``PairedLanes``.
+_LANE = re.compile(r"\b(?:lane|pair)(\d+)\.")
 
 
 def place_lanes(device: Device, netlist: Path) -> None:
-    """Spread the lanes evenly along the chip's RAMs, if they fit and need over half of them."""
+    """Spread the lanes evenly along the chip's RAMs, if they fit and need over a third."""
     sites, design = device.family.ram_sites(device), json.loads(netlist.read_bytes())
     lanes = defaultdict(list)
     for name, cell in sorted(design["modules"]["top"]["cells"].items(), reverse=True):
         if cell["type"] == device.family.block_ram_cell and (lane := _LANE.search(name)):
             lanes[int(lane[1])].append(cell)
     spare = len(sites) - sum(map(len, lanes.values()))
-    if not 0 <= spare < len(sites) / 2:
+    if not 0 <= spare < len(sites) * 2 / 3:
         return
     placed = 0
     for turn, (_, cells) in enumerate(sorted(lanes.items())):

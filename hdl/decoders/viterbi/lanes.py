@@ -146,7 +146,8 @@ class Lanes(Core):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules += self._lanes
+        for number, lane in enumerate(self._lanes):
+            m.submodules[f"lane{number}"] = lane
         self._deal(m)
         self._collect(m)
         return m
