@@ -9,7 +9,7 @@ PAGE = "benchmarks.md"
 
 
 def measure() -> Table:
-    """One seed, as routing the larger takes about 20 minutes."""
+    """One seed, as routing the larger takes about half an hour."""
     return measure_rows(
         [
             (
