@@ -134,7 +134,7 @@ def test_the_by70_1_capture_on_the_pins_gives_its_frames(viterbium, captures):
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize("name", ["icestick", "ulx3s-12f", "tang-nano-9k"])
+@pytest.mark.parametrize("name", ["icebreaker", "ulx3s-12f", "tang-nano-9k"])
 def test_a_small_link_decodes_from_its_bitstream(viterbium, name):
     assert viterbium(f"build --board {name} --input pins {SMALL} -o .").status == 0
     require_icestorm()

@@ -1,9 +1,9 @@
 // Gowin's block RAMs, which Yosys declares with no behaviour, as far as it maps memories to them:
-// one clock, no output register, and no port that reads while it writes.
+// no output register, and no port that reads while it writes.
 
 // A row is four bytes of BYTE bits.
 module gowin_ram #(parameter BYTE = 8, WIDTH_A = 8, WIDTH_B = 8, parameter [18431:0] INIT = 0) (
-  input clock, enable_a, write_a, reset_a, enable_b, write_b, reset_b,
+  input clock_a, clock_b, enable_a, write_a, reset_a, enable_b, write_b, reset_b,
   input [13:0] address_a, address_b,
   input [35:0] given_a, given_b,
   output reg [35:0] word_a, word_b
@@ -27,18 +27,22 @@ module gowin_ram #(parameter BYTE = 8, WIDTH_A = 8, WIDTH_B = 8, parameter [1843
 
   wire a_writes = enable_a && write_a, b_writes = enable_b && write_b;
   wire [5:0] offset_a = offset(WIDTH_A, address_a[4:0]), offset_b = offset(WIDTH_B, address_b[4:0]);
-  wire [8:0] row_a = address_a[13:5], row_b = address_b[13:5], written = b_writes ? row_b : row_a;
-  wire [35:0] mask = b_writes ? enabled(WIDTH_B, address_b[3:0]) << offset_b
-    : a_writes ? enabled(WIDTH_A, address_a[3:0]) << offset_a : 0;
-  wire [35:0] data = b_writes ? given_b << offset_b : given_a << offset_a;
-
+  wire [8:0] row_a = address_a[13:5], row_b = address_b[13:5];
+  wire [35:0] mask_a = a_writes ? enabled(WIDTH_A, address_a[3:0]) << offset_a : 0;
+  wire [35:0] mask_b = b_writes ? enabled(WIDTH_B, address_b[3:0]) << offset_b : 0;
   // The chip's result of a collision is undefined, so this one is wrong on purpose.
-  always @(posedge clock) begin
-    if (a_writes || b_writes) rows[written] <= rows[written] & ~mask | data & mask;
+  wire [35:0] spoiled = row_a == row_b ? mask_a | mask_b : 0;
+
+  always @(posedge clock_a) begin
+    if (a_writes) rows[row_a] <= rows[row_a] & ~mask_a | given_a << offset_a & mask_a;
     if (reset_a) word_a <= 0;
-    else if (enable_a && !write_a) word_a <= (rows[row_a] ^ (row_a == written ? mask : 0)) >> offset_a;
+    else if (enable_a && !write_a) word_a <= (rows[row_a] ^ spoiled) >> offset_a;
+  end
+
+  always @(posedge clock_b) begin
+    if (b_writes) rows[row_b] <= rows[row_b] & ~mask_b | given_b << offset_b & mask_b;
     if (reset_b) word_b <= 0;
-    else if (enable_b && !write_b) word_b <= (rows[row_b] ^ (row_b == written ? mask : 0)) >> offset_b;
+    else if (enable_b && !write_b) word_b <= (rows[row_b] ^ spoiled) >> offset_b;
   end
 endmodule
 
@@ -76,7 +80,7 @@ module name (input CLKA, CEA, RESETA, CLKB, CEB, RESETB, OCE, input [2:0] BLKSEL
   wire [35:0] given = DI; \
   wire [35:0] word; \
   assign DO = word; \
-  gowin_ram #(byte_bits, BIT_WIDTH_0, BIT_WIDTH_1, INIT) ram (.clock(CLKA), \
+  gowin_ram #(byte_bits, BIT_WIDTH_0, BIT_WIDTH_1, INIT) ram (.clock_a(CLKA), .clock_b(CLKB), \
     .enable_a(CEA), .write_a(1'b1), .reset_a(1'b0), .address_a(ADA), .given_a(given), .word_a(), \
     .enable_b(CEB), .write_b(1'b0), .reset_b(RESETB), .address_b(ADB), .given_b(36'd0), \
     .word_b(word)); \
@@ -92,7 +96,7 @@ module name (input CLKA, CEA, WREA, RESETA, OCEA, CLKB, CEB, WREB, RESETB, OCEB,
   wire [35:0] given_a = DIA, given_b = DIB; \
   wire [35:0] word_a, word_b; \
   assign DOA = word_a, DOB = word_b; \
-  gowin_ram #(byte_bits, BIT_WIDTH_0, BIT_WIDTH_1, INIT) ram (.clock(CLKA), \
+  gowin_ram #(byte_bits, BIT_WIDTH_0, BIT_WIDTH_1, INIT) ram (.clock_a(CLKA), .clock_b(CLKB), \
     .enable_a(CEA), .write_a(WREA), .reset_a(RESETA), .address_a(ADA), .given_a(given_a), \
     .enable_b(CEB), .write_b(WREB), .reset_b(RESETB), .address_b(ADB), .given_b(given_b), \
     .word_a(word_a), .word_b(word_b)); \
@@ -106,7 +110,7 @@ module name (input CLK, CE, WRE, RESET, OCE, input [2:0] BLKSEL, input [13:0] AD
   wire [35:0] given = DI; \
   wire [35:0] word; \
   assign DO = word; \
-  gowin_ram #(byte_bits, BIT_WIDTH, BIT_WIDTH, INIT) ram (.clock(CLK), \
+  gowin_ram #(byte_bits, BIT_WIDTH, BIT_WIDTH, INIT) ram (.clock_a(CLK), .clock_b(CLK), \
     .enable_a(CE), .write_a(WRE), .reset_a(RESET), .address_a(AD), .given_a(given), .word_a(word), \
     .enable_b(1'b0), .write_b(1'b0), .reset_b(1'b0), .address_b(14'd0), .given_b(36'd0), \
     .word_b()); \
