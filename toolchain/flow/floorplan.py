@@ -16,8 +16,9 @@ _LANE = re.compile(r"\b(?:lane|pair)(\d+)\.")
 
 def place_lanes(device: Device, netlist: Path) -> None:
     """Spread the lanes evenly along the chip's RAMs, if they fit and need over a third."""
-    sites, design = device.family.ram_sites(device), json.loads(netlist.read_bytes())
-    lanes = defaultdict(list)
+    if not (sites := device.family.ram_sites(device)):
+        return
+    design, lanes = json.loads(netlist.read_bytes()), defaultdict(list)
     for name, cell in sorted(design["modules"]["top"]["cells"].items(), reverse=True):
         if cell["type"] == device.family.block_ram_cell and (lane := _LANE.search(name)):
             lanes[int(lane[1])].append(cell)
