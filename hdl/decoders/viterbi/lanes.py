@@ -30,7 +30,7 @@ from viterbium.sim_model.decoders.viterbi.stretches import Stretches
 #: Registers on each way between the dealer and a lane, which may lie across the chip.
 _CROSSING_CLOCKS = 2
 #: Words that a lane's input queue keeps free, for the beats that come before its stall is seen.
-_LATE_BEATS = 16
+_LATE_BEATS = 32
 #: Clocks allowed for the dealer, a lane's two queues, and the buffers on the way out.
 _PLUMBING_CLOCKS = 32
 
@@ -42,7 +42,7 @@ class Lane(wiring.Component):
 
         i ─► queue ─► scatter ─► Viterbi ─► trim ─► gather ─► queue ─► buffers ─► o
 
-    ``i`` takes up to 12 beats after its ``ready`` has fallen. A beat of ``o`` has
+    ``i`` takes up to 28 beats after its ``ready`` has fallen. A beat of ``o`` has
     ``ends_stretch`` beside the fields of a beat of :class:`Lanes`.
     """
 
@@ -135,7 +135,7 @@ class Lanes(Core):
         self._lanes = [Lane(description, stretches, self.lanes) for _ in range(self.lanes)]
         clocks = stretches.length + 2 * stretches.overlap + description.code.memory
         self.bits_per_clock = self.lanes * stretches.length / clocks
-        self.latency = clocks + self._lanes[0].core.latency + 2 * self.lanes + _PLUMBING_CLOCKS
+        self.latency = clocks + self._lanes[0].core.latency + 3 * self.lanes + _PLUMBING_CLOCKS
         #: Steps that must be inside for the first to come out, and a good many more. As many
         #: beats give the full rate.
         self.capacity = 2 * clocks
@@ -199,10 +199,12 @@ class Lanes(Core):
         before = turn.rotate_right(1)
         for index, lane in enumerate(self._lanes):
             listens = turn[index] | shared & before[index]
-            takes = delayed(m, moves & listens, _CROSSING_CLOCKS, reset=True)
-            parts = delayed(m, at_parting & before[index], _CROSSING_CLOCKS)
+            takes = delayed(m, moves & listens, _CROSSING_CLOCKS + index, reset=True)
+            parts = delayed(m, at_parting & before[index], _CROSSING_CLOCKS + index)
             m.d.comb += [lane.i.valid.eq(takes), lane.i.payload.eq(spread)]
             m.d.comb += lane.i.payload.last.eq(spread.last | parts)
+            # One register cannot reach every lane of a large chip, so each passes the beat on.
+            spread = delayed(m, spread, name=f"passed{index}")
 
         with m.If(moves):
             m.d.sync += count.eq(count + 1)
