@@ -165,12 +165,6 @@ def test_lanes_tuned_to_ecp5(tmp_path):
     check_lanes(tmp_path, description, [1100, 9], family="ecp5")
 
 
-@pytest.mark.soak
-def test_the_farthest_lane_keeps_the_beats_that_come_after_its_queue_is_full(tmp_path):
-    description = describe("7,5", "stream", 1, status=False, lanes=16)
-    check_lanes(tmp_path, description, [400_000])
-
-
 def test_a_folded_cores_latency_covers_its_head_wrap(tmp_path):
     description = describe("7,5", "tail-biting", 2, None, 8, acs_units=2, wrap=(200, 0))
     core, frames = Decoder(description), [random_frame(description, 8, np.random.default_rng(1))]

@@ -131,6 +131,17 @@ def test_a_folded_core_gives_the_unfolded_ones_output(code, parameters, steps):
 
 
 @pytest.mark.soak
+def test_the_farthest_lanes_keep_the_beats_that_follow_their_stall():
+    """The streams' random lengths make the queues fill at any point of a stretch."""
+    description = Description(Code.parse("7,5"), status=False, decoder=Viterbi(lanes=16))
+    rng = np.random.default_rng(7)
+    symbols = rng.integers(-1, 16, (600_000, 2))
+    last = np.append(rng.random(len(symbols) - 1) < 0.0005, True)
+    expected = ModelEngine(description).feed(symbols, last)
+    assert RtlEngine(description, stalls=(0, 0.9)).feed(symbols, last) == expected
+
+
+@pytest.mark.soak
 @pytest.mark.parametrize(
     "decoder",
     [
