@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
+from tests.marks import soak
 from viterbium.boards import RtlEngine, synthesise
 from viterbium.hdl import ChannelDecoder
 from viterbium.sim_model import Code, Crc, Decoded, Description, ModelEngine, Viterbi
+from viterbium.toolchain.simulation.interpreted import InterpretedEngine
 
 
 @pytest.mark.parametrize(
@@ -105,3 +107,29 @@ def test_eight_folded_channels_fit_the_up5k_by_its_spram():
     """Their decisions alone would take 32 of its 30 block RAMs."""
     description = Description(Code.parse("171,133"), decoder=Viterbi(channels=8, acs_units=2))
     assert synthesise(ChannelDecoder(description), "up5k").block_rams < 20
+
+
+@pytest.mark.parametrize(
+    ("engine", "options"),
+    [
+        (RtlEngine, {"channels": 2}),
+        (InterpretedEngine, {"channels": 2}),
+        soak(RtlEngine, {"channels": 64}),
+        soak(RtlEngine, {"paired_lanes": 2}),
+    ],
+)
+def test_a_beat_of_more_than_64_bits_arrives_whole(engine, options):
+    """Seven symbols of nine bits and `last` fill 64 bits, so a channel's number lies beyond."""
+    generators, text = (7, 5, 7, 5, 7, 5, 7), b"Hello, world"
+    frames = np.unpackbits(np.frombuffer(text, np.uint8)).reshape(3, -1)
+    taps = [[g >> 2, g >> 1 & 1, g & 1] for g in generators]
+    sent = np.concatenate([np.transpose([np.convolve(f, t) % 2 for t in taps]) for f in frames])
+    description = Description(
+        Code.parse(",".join(map(str, generators))),
+        soft_bits=8,
+        decoder=Viterbi(**options),
+        **({"frame": 32} if "channels" in options else {"termination": "stream"}),
+    )
+    last = np.arange(len(sent)) % 34 == 33
+    found = engine(description).feed(255 * sent, last)
+    assert np.packbits([frame[:32] for frame in found.frames]).tobytes() == text

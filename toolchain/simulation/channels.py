@@ -65,8 +65,8 @@ class Dealer:
         """Send packed ``steps`` by an engine's ``transfer``, and return what is now in order."""
         channels = (self._open + np.cumsum(last) - last) % self._channels
         self._open = (self._open + int(last.sum())) % self._channels
-        offset = np.uint64(self.core.i.payload.shape()["channel"].offset)
-        beats = steps | channels.astype(np.uint64) << offset
+        offset = self.core.i.payload.shape()["channel"].offset
+        beats = steps.astype(object) | channels.astype(object) << offset  # they may pass 64 bits
         # Each channel's steps keep their order, in the places that a shuffle gives that channel.
         shuffled = np.empty_like(beats)
         places = np.argsort(self._rng.permutation(channels), kind="stable")

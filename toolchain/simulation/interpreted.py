@@ -2,7 +2,6 @@
 
 from collections import deque
 
-import numpy as np
 import numpy.typing as npt
 from amaranth.sim import Simulator, SimulatorContext
 
@@ -62,7 +61,7 @@ class InterpretedEngine(Engine):
             return self._dealer.feed(steps, last, self.transfer)
         return self.transfer(steps, int(last.sum()))
 
-    def transfer(self, beats: npt.NDArray[np.uint64], frames: int = 0, silence: int = 0) -> Decoded:
+    def transfer(self, beats: npt.NDArray, frames: int = 0, silence: int = 0) -> Decoded:
         """As :meth:`RtlEngine.transfer`."""
         self._steps.extend(beats.tolist())
         self._open_frames += frames

@@ -23,13 +23,14 @@ _CLOCKS_A_CALL = 1 << 17  # short enough for Ctrl-C to be prompt
 #: A core that makes no transfer for this long beyond its latency has hung.
 HUNG_CLOCKS = 1 << 26
 _ENDLESS = 1 << 60
+_WORD = 64
 
 
 class PlainPorts(wiring.Component):
     """A decoder with ports that are the same for every description.
 
-    ``step`` holds ``width`` packed steps, of which any after a last one are ignored. ``bit``
-    holds a byte for each bit, as the link sends them.
+    ``step`` holds ``width`` packed steps, each in whole 64-bit words. Any after a last one are
+    ignored. ``bit`` holds a byte for each bit, as the link sends them.
     """
 
     def __init__(self, core: Core, width: int = 1) -> None:
@@ -46,9 +47,11 @@ class PlainPorts(wiring.Component):
         self.last_bit = (
             given.shape()["last"].offset if width == 1 else len(given.steps[0].as_value())
         )
+        step_bits = len(given.as_value()) if width == 1 else self.last_bit + 1
+        self.words_a_step = -(-step_bits // _WORD)
         super().__init__(
             {
-                "step": In(64 * self.width),
+                "step": In(_WORD * self.words_a_step * width),
                 "step_valid": In(1),
                 "step_ready": Out(1),
                 "bit": Out(8 * self.bits_a_beat),
@@ -80,7 +83,8 @@ class PlainPorts(wiring.Component):
             return m
         m.d.comb += self.status.eq(Cat(bits[name] for name in self.status_widths))
         for index in reversed(range(self.width)):
-            step, unused = self.step.word_select(index, 64), self.width - 1 - index
+            step = self.step.word_select(index, _WORD * self.words_a_step)
+            unused = self.width - 1 - index
             m.d.comb += steps.steps[index].eq(step)
             with m.If(step[self.last_bit]):
                 m.d.comb += [steps.last.eq(1), steps.unused.eq(unused)]
@@ -89,11 +93,20 @@ class PlainPorts(wiring.Component):
         return m
 
 
+def _in_words(beats: npt.NDArray, count: int) -> npt.NDArray[np.uint64]:
+    """Each beat as ``count`` words, the lowest first."""
+    if count > 1:
+        shifts = np.arange(count).astype(object) * _WORD
+        beats = beats.astype(object)[:, None] >> shifts & (1 << _WORD) - 1
+    return np.ascontiguousarray(beats, np.uint64)
+
+
 class _Run(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("steps", "output")),
         *((name, ctypes.c_int64) for name in ("steps_left", "frames_left", "status_bytes")),
-        *((name, ctypes.c_uint64) for name in ("last_mask", "source_stalls", "sink_stalls")),
+        *((name, ctypes.c_int64) for name in ("words_a_step", "last_bit")),
+        *((name, ctypes.c_uint64) for name in ("source_stalls", "sink_stalls")),
         *((name, ctypes.c_uint64) for name in ("output_bytes", "clocks", "idle_clocks")),
     )
 
@@ -133,7 +146,8 @@ class RtlEngine(Engine):
         self._run = _Run(
             output=ctypes.addressof(self._output),
             status_bytes=status_bytes(self._ports),
-            last_mask=1 << self._ports.last_bit,
+            words_a_step=self._ports.words_a_step,
+            last_bit=self._ports.last_bit,
             source_stalls=int(256 * stalls[0]),
             sink_stalls=int(256 * stalls[1]),
         )
@@ -161,12 +175,16 @@ class RtlEngine(Engine):
         steps, self._held = np.split(steps, [len(steps) - open_steps % self._ports.width])
         return self.transfer(steps, int(last.sum()))
 
-    def transfer(self, beats: npt.NDArray[np.uint64], frames: int = 0, silence: int = 0) -> Decoded:
-        """Send packed beats, and wait for ``frames`` more, or for ``silence`` idle clocks."""
+    def transfer(self, beats: npt.NDArray, frames: int = 0, silence: int = 0) -> Decoded:
+        """Send packed beats, and wait for ``frames`` more, or for ``silence`` idle clocks.
+
+        Beats of more than 64 bits come as an array of Python's integers.
+        """
         if not self._destroy.alive:
             raise InputError("this engine is closed")
         run, parts = self._run, []
-        run.steps, run.steps_left = beats.ctypes.data, len(beats)
+        words = _in_words(beats, run.words_a_step)
+        run.steps, run.steps_left = words.ctypes.data, len(beats)
         # A frame that is cut at max_frame comes out before its `last` has gone in.
         run.frames_left += _ENDLESS if silence else frames
         while run.steps_left or (run.idle_clocks < silence if silence else run.frames_left > 0):

@@ -21,8 +21,8 @@ struct Simulation : Base {
 struct Run {
     const uint64_t *steps;
     uint8_t *output;
-    int64_t steps_left, frames_left, status_bytes;
-    uint64_t last_mask, source_stalls, sink_stalls;
+    int64_t steps_left, frames_left, status_bytes, words_a_step, last_bit;
+    uint64_t source_stalls, sink_stalls;
     uint64_t output_bytes, clocks, idle_clocks;
 };
 
@@ -32,7 +32,8 @@ EXPORT void destroy(Simulation *simulation) { delete simulation; }
 // Runs until the steps are in and the frames are out, or for `clocks` at most.
 EXPORT void run(Simulation *simulation, Run *run, uint64_t clocks) {
     auto &top = simulation->top;
-    constexpr int width = sizeof top.p_step.data / sizeof *run->steps;
+    constexpr int words = sizeof top.p_step.data / sizeof *run->steps;
+    const int64_t words_a_step = run->words_a_step, last_bit = run->last_bit;
     run->output_bytes = 0;
     for (; clocks && (run->steps_left || run->frames_left > 0); clocks--) {
         bool &offering = simulation->offering;
@@ -40,17 +41,22 @@ EXPORT void run(Simulation *simulation, Run *run, uint64_t clocks) {
         const bool accepting = !simulation->stalls(run->sink_stalls);
         top.p_step__valid.set<bool>(offering);
         int count = 0;
-        for (int i = 0; i < width; i++) {
-            const bool ended = i && (count < i || run->steps[i - 1] & run->last_mask);
-            const bool real = offering && !ended;
-            const uint64_t step = real ? run->steps[count++] : simulation->random;
-            top.p_step.data[2 * i] = step, top.p_step.data[2 * i + 1] = step >> 32;
+        bool real = offering;  // what is not offered, or follows a last step, is noise
+        for (int first = 0; first < words; first += words_a_step) {
+            for (int i = first; i < first + words_a_step; i++) {
+                const uint64_t word = real ? run->steps[i] : simulation->random;
+                top.p_step.data[2 * i] = word, top.p_step.data[2 * i + 1] = word >> 32;
+            }
+            count += real;
+            real = real && !(run->steps[first + last_bit / 64] >> last_bit % 64 & 1);
         }
         top.p_bit__ready.set<bool>(accepting);
         run->clocks++, run->idle_clocks++;
         simulation->tick([&] {
-            if (offering && now(top.p_step__ready))
-                offering = false, run->steps += count, run->steps_left -= count, run->idle_clocks = 0;
+            if (offering && now(top.p_step__ready)) {
+                run->steps += count * words_a_step, run->steps_left -= count;
+                offering = false, run->idle_clocks = 0;
+            }
             if (!accepting || !now(top.p_bit__valid)) return;
             uint8_t bit = 0;
             for (size_t i = 0; i < top.p_bit.bits / 8 && bit < 2; i++)
