@@ -81,13 +81,11 @@ def _crc(core: type[CrcUnit | CrcAppender]) -> Callable[[Choices], ExportedCore]
     def make(choices: Choices) -> ExportedCore:
         if "crc" not in choices.given:
             raise InputError(f"`core='{core.kind}'` needs `crc`; give one from `list crcs`")
-        if others := sorted(choices.typed - {"crc", "word_bits", "axi_byte_order"}):
+        own = {"word_bits", "axi_byte_order"}
+        if others := sorted(choices.typed - {"crc", *own}):
             raise InputError(f"`core='{core.kind}'` takes no `{others[0]}`; drop it")
-        return core(
-            find_crc(choices.given["crc"]),
-            word_bits=choices.given.get("word_bits", 8),
-            axi_byte_order=choices.given.get("axi_byte_order", False),
-        )
+        given = {name: choices.given[name] for name in own & choices.given.keys()}
+        return core(find_crc(choices.given["crc"]), **given)
 
     return make
 

@@ -18,7 +18,7 @@ class CoreChoice:
 
     core: str | None
     word_bits: int | None
-    axi_byte_order: bool
+    axi_byte_order: bool | None
     pattern: tuple[str, ...]
     modulation: tuple[str, ...]
     mode: tuple[str, ...]
@@ -28,7 +28,7 @@ class CoreChoice:
         """The core, with a warning for each option that it has no use for."""
         own = {
             "word_bits": self.word_bits,
-            "axi_byte_order": self.axi_byte_order or None,
+            "axi_byte_order": self.axi_byte_order,
             "pattern": self.pattern or None,
             "modulation": self.modulation or None,
             "mode": self.mode or None,
@@ -63,7 +63,9 @@ def core_options() -> Decorator:
             "a clock, 1 to 64. [a bit a beat; 8 for a CRC core]",
         ),
         click.Option(
-            ["--axi-byte-order"], is_flag=True, help="Have a CRC core take tdata[7:0] first."
+            ["--axi-byte-order/--no-axi-byte-order"],
+            default=None,
+            help="Have a wide CRC core take tdata[7:0] first, or its top byte if not reflected.",
         ),
         click.Option(
             ["--pattern"],

@@ -19,7 +19,7 @@ from viterbium.hdl.parts.payloads import (
     word_value,
 )
 from viterbium.hdl.parts.pipeline import delayed, has_room
-from viterbium.sim_model import Crc, InputError
+from viterbium.sim_model import Crc
 from viterbium.sim_model.base.arrays import Bits
 from viterbium.sim_model.base.errors import require_range, require_type
 from viterbium.sim_model.codes.code import reverse_bits
@@ -46,12 +46,10 @@ class WordCore(ExportedCore):
     def __init__(
         self, crc: Crc, word_bits: int, axi_byte_order: bool, members: dict[str, Any]
     ) -> None:
-        if axi_byte_order and word_bits % 8:
-            raise InputError("`axi_byte_order` needs whole bytes; make `word_bits` a multiple of 8")
         self.crc, self.word_bits, self.bits_per_clock = crc, word_bits, word_bits
         self.axi_byte_order = axi_byte_order
         # A reflected CRC begins at a word's bottom bit, which is in AXI4-Stream's first byte.
-        self._swaps_bytes = axi_byte_order and not crc.refin
+        self._swaps_bytes = axi_byte_order and not crc.refin and word_bits % 8 == 0
         super().__init__(members)
 
     def _swapped(self, word: Value) -> Value:
@@ -64,8 +62,11 @@ class WordCore(ExportedCore):
         return {"description": self.parameters_in_effect()}
 
     def parameters_in_effect(self) -> dict[str, Any]:
-        order = {"axi_byte_order": True} if self.axi_byte_order else {}
-        return {"crc": str(self.crc), "word_bits": self.word_bits} | order
+        return {
+            "crc": str(self.crc),
+            "word_bits": self.word_bits,
+            "axi_byte_order": self.axi_byte_order,
+        }
 
     def conventions(self) -> list[str]:
         first = "bottom" if self.crc.refin else "top"
@@ -74,10 +75,7 @@ class WordCore(ExportedCore):
         if self.crc.refin or self.axi_byte_order:
             order = "A word's first byte is `tdata[7:0]`, which is AXI4-Stream's byte order"
         else:
-            order = (
-                "A word's first byte is its top byte, which is not AXI4-Stream's byte order "
-                "(`--axi-byte-order` gives that)"
-            )
+            order = "A word's first byte is its top byte, which is not AXI4-Stream's byte order"
         return [f"{order}. A byte's first bit is its {first} bit."]
 
     def fields(self) -> list[Field]:
