@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,9 @@ WORK_UNITS = {
 }
 #: Status fields that say how a frame fared, not what it cost.
 _NOT_WORK = {"corrected", "crc_ok", "gave_up"}
+#: Where a spreadsheet would start a formula. Some start a new cell at a semicolon or a tab.
+_FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@])')
+_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]?\d+)?")
 
 
 def scientific(value: float) -> str:
@@ -119,6 +123,12 @@ def _cell(value: Any) -> Any:
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
+def _no_formula(value: Any) -> Any:
+    """An apostrophe makes a spreadsheet take what follows it for text."""
+    is_text = isinstance(value, str) and not _NEGATIVE_NUMBER.fullmatch(value)
+    return _FORMULA.sub("'", value) if is_text else value
+
+
 def to_csv(points: Sequence[Point]) -> str:
     """A row for each point. A rate with no errors is left empty, beside its upper bound."""
     grouped, rows = curves(points), []
@@ -136,9 +146,8 @@ def to_csv(points: Sequence[Point]) -> str:
                 spread = field not in _NOT_WORK and tally.histogram.total() == counts.frames
                 for share in (50, 99, 100) if spread else ():
                     row[f"{field}_per_frame_p{share}"] = tally.quantile(share / 100)
-            for key, value in settings(point.trial).items():
-                row[key] = _cell(value)
-            rows.append(row)
+            row |= settings(point.trial)
+            rows.append({_no_formula(key): _no_formula(_cell(value)) for key, value in row.items()})
     text = io.StringIO()
     columns = list(dict.fromkeys(column for row in rows for column in row))
     writer = csv.DictWriter(text, columns, lineterminator="\n")
