@@ -95,7 +95,8 @@ def _run(command: list[str | Path]) -> bytes:
 def _has_started(printed: bytes) -> bool:
     """Both iCE40 loaders exit with 0 whatever the FPGA's CDONE pin says, so read their last word.
 
-    The pin is low earlier on, while the FPGA is held in reset.
+    The pin is low earlier on, while the FPGA is held in reset. openFPGALoader prints DONE or FAIL,
+    and from version 1.0 Done or Fail.
     """
-    reports = re.findall(rb"(?:cdone: |Wait for CDONE).*?(high|low|DONE|FAIL)", printed, re.DOTALL)
-    return not reports or reports[-1] in (b"high", b"DONE")
+    reports = re.findall(rb"(?s)(?:cdone: |wait for cdone).*?(high|low|done|fail)", printed.lower())
+    return not reports or reports[-1] in (b"high", b"done")

@@ -9,8 +9,12 @@ _LEVELS = Attrs(IO_TYPE="LVCMOS33")
 
 
 class TangNano9kPlatform(tang_nano_9k.TangNano9kPlatform):
-    """With the left row of pins, all of which take 3.3 V."""
+    """With the left row of pins, all of which take 3.3 V. The LEDs' bank runs at 1.8 V."""
 
+    resources = (
+        *(each for each in tang_nano_9k.TangNano9kPlatform.resources if each.name != "led"),
+        *LEDResources(pins="10 11 13 14 15 16", invert=True, attrs=Attrs(IO_TYPE="LVCMOS18")),
+    )
     connectors = (
         Connector(
             "j", 5, "38 37 36 39 25 26 27 28 29 30 33 34 40 35 41 42 51 53 54 55 56 57 68 69"
@@ -27,4 +31,4 @@ class TangNano20kPlatform(GowinPlatform):
         *LEDResources(pins="15 16 17 18 19 20", invert=True, attrs=_LEVELS),
         UARTResource(0, rx="70", tx="69", attrs=Attrs(IO_TYPE="LVCMOS33", PULL_MODE="UP")),
     )
-    connectors = (Connector("j", 6, "73 74 75 85 77 15 16 27 28 25 26 29 30 31 17 20 19 18"),)
+    connectors = (Connector("j", 6, "73 74 76 85 77 15 16 27 28 26 25 29 30 31 17 20 19 18"),)

@@ -40,6 +40,7 @@ def load(tmp_path, monkeypatch):
     [
         ("iceprog", RESET + r"cdone: high\nBye.\n", RESET + r"cdone: low\nBye.\n"),
         ("openFPGALoader", r"Wait for CDONE DONE\n", r"Wait for CDONE \033[31mFAIL\033[0m\n"),
+        ("openFPGALoader", r"Wait for CDONE\nDone\n", r"Done\nWait for CDONE\nFail\n"),
     ],
 )
 def test_an_fpga_that_does_not_start_is_an_error(load, capfd, board, tool, started, failed):
@@ -100,6 +101,12 @@ def test_every_ulx3s_keeps_its_esp32s_gpio0_high():
     (pins,) = pads.pin_out(find_board("ulx3s-85f"), Idle(), None).constraints.values()
     for pin in ("L2", "F1"):
         assert re.search(rf'SITE "{pin}";\nIOBUF[^;]*PULLMODE=UP', pins)
+
+
+def test_the_tang_nano_9ks_leds_are_on_its_bank_of_1_8_volts():
+    (pins,) = pads.pin_out(find_board("tang-nano-9k"), Idle(), None).constraints.values()
+    levels = dict(re.findall(r'"([a-z]+)\w+" IO_TYPE=(\w+)', pins))
+    assert levels == {"clk": "LVCMOS33", "uart": "LVCMOS33", "led": "LVCMOS18"}
 
 
 def test_the_icesugar_pros_leds_light_on_a_low_pin(monkeypatch):
