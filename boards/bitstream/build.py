@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -29,15 +30,20 @@ from viterbium.sim_model.base.errors import require_range
 from viterbium.toolchain.errors import BuildError, FitError
 from viterbium.toolchain.files import check_folder, scratch_folder, write_files
 from viterbium.toolchain.flow.place import (
-    NETLIST,
     Routed,
     pack,
     place_and_route,
+    require_hold_times,
     synthesise_netlist,
 )
 from viterbium.toolchain.flow.tools import ToolError
-from viterbium.toolchain.flow.verilog import flatten_rtlil
-from viterbium.toolchain.manifest import manifest_text, write_with_manifest
+from viterbium.toolchain.manifest import (
+    MANIFEST,
+    NETLIST,
+    check_replaceable,
+    manifest_text,
+    write_with_manifest,
+)
 
 log = logging.getLogger(__name__)
 
@@ -157,8 +163,10 @@ def _check_input(input: str, tester: bool | None, **of_pins: object) -> None:
 
 def _route(design: Pinned, folder: Path, *options: str) -> Routed:
     write_files(folder, design.constraints)
-    synthesise_netlist(flatten_rtlil(design.rtlil), design.device, folder, to_load=True)
-    return place_and_route(design.device, folder, *design.options, "--seed", "1", *options)
+    synthesise_netlist(design.sources, design.device, folder, to_load=True)
+    routed = place_and_route(design.device, folder, *design.options, "--seed", "1", *options)
+    require_hold_times(design.device, folder)
+    return routed
 
 
 def build(
@@ -172,6 +180,8 @@ def build(
     input: str = HOST,
     connector: str | None = None,
     pin_bits: int | None = None,
+    force: bool = False,
+    inputs: Collection[Path] = (),
 ) -> Bitstream:
     """Write a bitstream and ``manifest.json`` in ``folder``, and any netlist to simulate.
 
@@ -182,6 +192,9 @@ def build(
     With ``input="pins"`` the whole link is built instead. It takes symbols of ``pin_bits`` from
     ``connector``, and sends its good frames as KISS.
 
+    A file that is edited, or that no manifest lists, is replaced only with ``force``. The board's
+    file never is, nor are the ``inputs``, the files that ``description`` was made from.
+
     Raises
     ------
     BuildError
@@ -191,6 +204,9 @@ def build(
     description = link.decoding
     found, folder = find_board(board), Path(folder)
     check_folder(folder)
+    name, inputs = f"viterbium{found.family.bitstream_suffix}", [*inputs, Path(board)]
+    outputs = [name, MANIFEST] if found.family.decompiler else [name, MANIFEST, NETLIST]
+    check_replaceable(folder, outputs, force=force, inputs=inputs)
     require_range("`baud`", baud, protocol.LOWEST_BAUD, 1 << 30)
     _check_input(input, tester, connector=connector, pin_bits=pin_bits)
     wires = _wiring(link, found, connector, pin_bits) if input == PINS else {}
@@ -227,7 +243,6 @@ def build(
                     continue
                 raise FitError(f"{error}{'; `tester=False` saves room too' * tester}") from None
             if routed.mhz >= needed_mhz:
-                name = f"viterbium{found.family.bitstream_suffix}"
                 contents = {name: pack(design.device, scratch)}
                 contents |= {path.name: path.read_bytes() for path in scratch.glob(NETLIST)}
                 break
@@ -260,7 +275,8 @@ def build(
         clock_mhz=clock_mhz,
         **asdict(routed),
     )
-    write_with_manifest(folder, contents, manifest)
-    if wires:
-        log.info("Connect %s", ", ".join(f"{name} to {at.name}" for name, at in wires.items()))
+    write_with_manifest(folder, contents, manifest, force=force, inputs=inputs)
+    for signal, pin in design.pins.items():
+        place = f", at {wires[signal].name}" if signal in wires else ""
+        log.info("%s is FPGA pin %s%s", signal, pin, place)
     return Bitstream(folder / name, routed, clock_mhz)

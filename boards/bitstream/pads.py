@@ -5,15 +5,27 @@ from functools import cache
 from typing import Any
 
 from amaranth.build import ResourceError
-from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value
+from amaranth.hdl import (
+    Cat,
+    ClockSignal,
+    Elaboratable,
+    Instance,
+    Module,
+    Mux,
+    ResetSignal,
+    Signal,
+    Value,
+)
 from amaranth.lib import io, wiring
 
 from viterbium.boards.bitstream.catalogue import Board
 from viterbium.boards.bitstream.clocking import add_clock
 from viterbium.boards.bitstream.connectors import RESOURCE, symbol_resource
-from viterbium.hdl import Tuned
 from viterbium.hdl.families.routed import Device, Pll
 from viterbium.sim_model import InputError
+from viterbium.toolchain.flow.verilog import to_verilog
+
+_MODULE = "viterbium_board"
 
 
 @dataclass(frozen=True)
@@ -22,6 +34,9 @@ class Pinned:
 
     Attributes
     ----------
+    sources
+        By their names: the design as our writer's Verilog, and module ``top``, which puts it on
+        the pads. That holds only the pins' buffers, the PLL, the reset and the LEDs' counter.
     constraints
         The pins' file by its name, and ``options`` that give it to nextpnr.
     pins
@@ -29,7 +44,7 @@ class Pinned:
     """
 
     device: Device
-    rtlil: str
+    sources: dict[str, str]
     constraints: dict[str, str]
     options: tuple[str, ...]
     package: str
@@ -55,7 +70,7 @@ class _Pads(Elaboratable):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         board, top, pll = self._board, self._top, self._pll
-        m.submodules.link = Tuned(top, board.family.name)
+        m.submodules.link = _instance_of(top)
         mhz = pll.mhz if pll else board.oscillator_mhz
         oscillator = platform.request(platform.default_clk, dir="-")
         add_clock(m, board.family, oscillator, mhz, pll, board.pll_input)
@@ -87,6 +102,15 @@ class _Pads(Elaboratable):
         for led, value in zip(leds, led_values(len(leds), **shown), strict=True):
             drive(~led if board.leds_active_low and not any(led.invert) else led, value)
         return m
+
+
+def _instance_of(top: wiring.Component) -> Instance:
+    """The Verilog module that ``top`` is written as, connected to ``top``'s own signals."""
+    ports = [
+        ("i" if member.flow == wiring.In else "o", name, getattr(top, name))
+        for name, member in top.signature.members.items()
+    ]
+    return Instance(_MODULE, *ports, i_clk=ClockSignal(), i_rst=ResetSignal())
 
 
 def _leds(platform: Any) -> list[Any]:
@@ -126,7 +150,7 @@ def pin_out(
         raise InputError(f"cannot use {board.name}'s pins ({error}); mend its platform") from None
     return Pinned(
         Device(board.name, family, family.device_options(platform)),
-        files["top.il"],
+        {"top.il": files["top.il"], "board.v": to_verilog(top, _MODULE, family.name)},
         {constraints: files[constraints]},
         family.constraints_options(constraints),
         family.package_of(platform),

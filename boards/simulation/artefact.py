@@ -22,9 +22,8 @@ from viterbium.hdl.families.routed import RoutedFamily
 from viterbium.sim_model import InputError, Link
 from viterbium.toolchain.errors import BuildError
 from viterbium.toolchain.files import scratch_folder, write_files
-from viterbium.toolchain.flow.place import NETLIST
 from viterbium.toolchain.flow.tools import ToolError, run_tool
-from viterbium.toolchain.manifest import read_manifest
+from viterbium.toolchain.manifest import NETLIST, read_manifest
 from viterbium.toolchain.simulation.compiler import OPTIMISE, Recipe, load_library
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from importlib.resources import files
 from typing import Any
 
 from amaranth.hdl import Module, Mux, ShapeLike, Value
-from amaranth.lib import memory
+from amaranth.lib import cdc, memory
 
 from viterbium.hdl.parts.pipeline import delayed
 
@@ -89,6 +89,14 @@ class Family:
         Synthesis may merge such copies, unless the family has a way to forbid it.
         """
         return delayed(m, value)
+
+    def get_async_ff_sync(self, synchroniser: Any) -> cdc.FFSynchronizer:
+        """Amaranth's hook for the reset inside an ``AsyncFIFO``, which this makes synchronous.
+
+        Our Verilog has no asynchronous resets. The reset must last a clock of the reading side.
+        """
+        reset = synchroniser.i if synchroniser._edge == "pos" else ~synchroniser.i
+        return cdc.FFSynchronizer(reset, synchroniser.o, o_domain=synchroniser._o_domain, init=1)
 
 
 PORTABLE = Family()

@@ -14,12 +14,14 @@ from viterbium.lab.choices import Choices
 from viterbium.scripts.console import progress, say
 from viterbium.scripts.options.cores import warn_of_idle_options
 from viterbium.scripts.options.describe import description_options
+from viterbium.scripts.options.folder import files_read, force_option
 
 
 @click.command()
 @description_options()
 @click.option("--board", required=True, metavar="NAME", help="From `list boards`, or a .py file.")
 @click.option("-o", "--output", type=Path, required=True, metavar="DIR", help="The folder to fill.")
+@force_option
 @click.option("--baud", type=int, default=DEFAULT_BAUD, help=f"The UART's rate. [{DEFAULT_BAUD}]")
 @click.option(
     "--mhz", type=float, help="The highest clock rate. [the board's usual, or what timing allows]"
@@ -39,7 +41,7 @@ def command(choices: Choices, board: str, output: Path, loads: bool, **options: 
     if loads:
         find_loader(found)
     with progress("Building"):
-        built = build(link, board, output, **options)
+        built = build(link, board, output, inputs=files_read(), **options)
     routed = built.routed
     say(
         f"Wrote {built.path} and the files beside it: {routed.luts:,} LUTs, {routed.block_rams} "

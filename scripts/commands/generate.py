@@ -13,6 +13,7 @@ from viterbium.lab.choices import Choices
 from viterbium.scripts.console import say
 from viterbium.scripts.options.cores import CoreChoice, core_options
 from viterbium.scripts.options.describe import description_options
+from viterbium.scripts.options.folder import files_read, force_option
 from viterbium.sim_model import InputError
 from viterbium.toolchain.export.generate import generate, generate_v7
 
@@ -24,9 +25,11 @@ class _Quoted(click.Command):
         given, words = self.make_parser(ctx).parse_args(list(args))[0], ["viterbium", "generate"]
         for option in self.params:
             value = given.get(option.name or "")
+            if option.name in ("output", "force"):
+                continue
             if isinstance(value, bool):
                 words.append(option.opts[0] if value else option.secondary_opts[0])
-            elif isinstance(value, str | list) and option.name != "output":
+            elif isinstance(value, str | list):
                 for text in [value] if isinstance(value, str) else value:
                     is_path = os.path.dirname(text) and os.path.exists(text)
                     words += [option.opts[0], Path(text).absolute().name if is_path else text]
@@ -38,6 +41,7 @@ class _Quoted(click.Command):
 @description_options(without={"modulation", "amplitude", "invert", "step"})
 @core_options()
 @click.option("-o", "--output", type=Path, required=True, metavar="DIR", help="The folder to fill.")
+@force_option
 @click.option("--name", help="The module's name. [viterbium_ and the core's]")
 @click.option(
     "--symbol-format",
@@ -62,6 +66,7 @@ def command(
     choices: Choices,
     which: CoreChoice,
     output: Path,
+    force: bool,
     name: str | None,
     symbol_format: str,
     reset_low: bool,
@@ -84,6 +89,8 @@ def command(
             hierarchy=hierarchy,
             registers=registers,
             command=click.get_current_context().meta["command"],
+            force=force,
+            inputs=files_read(),
         )
     elif (
         choices.typed
@@ -96,5 +103,5 @@ def command(
     ):
         raise InputError(f"--wrapper {wrapper} is one fixed, portable core; give only -o with it")
     else:
-        path = generate_v7(output, hierarchy=hierarchy)
+        path = generate_v7(output, hierarchy=hierarchy, force=force, inputs=files_read())
     say(f"Wrote {path}, with its data sheet {path.stem}.md and manifest.json")

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from amaranth.hdl import Const, Module
+from amaranth.hdl import Cat, Const, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
 from tests.marks import soak
@@ -22,6 +24,7 @@ from viterbium.boards.bitstream.pads import led_values, pin_out
 from viterbium.boards.link.top import BoardTop
 from viterbium.sim_model import Code, Description
 from viterbium.toolchain.flow.place import Routed
+from viterbium.toolchain.flow.verilog import to_verilog
 
 ROOT = Path(__file__).parent.parent.parent
 MY_BOARD = (ROOT / "examples" / "my_board.py").read_text()
@@ -165,13 +168,49 @@ def test_a_board_with_no_loader_is_refused_before_it_is_built(viterbium):
     assert result.status == 2 and "toolchain_program" in result.err and not Path("out").exists()
 
 
-def test_a_manifest_of_other_files_is_kept(viterbium):
-    Path("manifest.json").write_text("mine")
-    for core in ("decoder", "encoder", "encoder"):
-        viterbium(f"generate --code k3 --core {core} -o .")
-    assert Path("manifest.earlier.json").read_text() == "mine"
-    assert len([*Path().glob("*.json")]) == 3
-    assert json.loads(Path("manifest.viterbium_decoder.json").read_text())["core"] == "decoder"
+def test_a_build_prints_each_signals_pin_on_the_tang_nano_20ks_header(viterbium, monkeypatch):
+    """LiteX's list, from Sipeed's schematics. Places 6 and 7 are LEDs."""
+    module = sys.modules[build.__module__]
+    monkeypatch.setattr(module, "_route", lambda *_: Routed(1, 1, 500))
+    monkeypatch.setattr(module, "pack", lambda *_: b"")
+    result = viterbium("build --board tang-nano-20k --input pins --code k3 --soft-bits 8 -o out")
+    places = {1: 73, 2: 74, 3: 76, 4: 85, 5: 77, 8: 27, 9: 28, 10: 26, 11: 25}
+    signals = ["strobe", *(f"data{bit}" for bit in range(8))]
+    for signal, (place, pin) in zip(signals, places.items(), strict=True):
+        assert f"{signal} is FPGA pin {pin}, at j6:{place}\n" in result.err
+    assert "tx is FPGA pin 69\n" in result.err
+
+
+class ShiftRegister(wiring.Component):
+    """No logic delays its data."""
+
+    def __init__(self):
+        super().__init__({"rx": In(1), "tx": Out(1), "busy": Out(1), "error": Out(1)})
+
+    def elaborate(self, platform):
+        m, bits = Module(), Signal(600, reset_less=True)
+        m.d.sync += [bits.eq(Cat(self.rx, bits)), self.tx.eq(bits[-1])]
+        return m
+
+
+def test_a_hold_violation_fails_a_build(viterbium, monkeypatch):
+    """The clock is kept off the global network, so that it reaches some registers late."""
+    module = sys.modules[build.__module__]
+    route = module.place_and_route
+    monkeypatch.setattr(module, "board_top", lambda *_, **__: ShiftRegister())
+    monkeypatch.setattr(module, "place_and_route", lambda *a: route(*a, "--no-promote-globals"))
+    result = viterbium("build --board ulx3s-12f --code k3 --mhz 25 -o out")
+    assert result.status == 1 and not Path("out").exists()
+    assert re.search(r"misses a hold time on ulx3s-12f, at link\.bits\S+,", result.err)
+
+
+def test_what_is_routed_is_the_exported_verilog():
+    def top():
+        return BoardTop(Description(Code.parse("7,5"), status=False), clocks_per_bit=8)
+
+    sources = pin_out(all_boards()["ulx3s-12f"], top(), None).sources
+    assert sources["board.v"] == to_verilog(top(), "viterbium_board", "ecp5")
+    assert "CCU2C" in sources["board.v"] and "CCU2C" not in sources["top.il"]
 
 
 @pytest.mark.parametrize(

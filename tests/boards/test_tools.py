@@ -2,6 +2,7 @@
 
 import _pyio
 import io
+import json
 import os
 import select
 import signal
@@ -12,25 +13,34 @@ import pytest
 
 from viterbium.boards import BuildError
 from viterbium.hdl.parts.pipeline import SkidBuffer
+from viterbium.hdl.parts.ring import PipelinedRam, SinglePortRam
 from viterbium.toolchain.flow import place, tools
 from viterbium.toolchain.flow.synthesis import DEVICES
-from viterbium.toolchain.flow.verilog import flatten_rtlil, to_rtlil
+from viterbium.toolchain.flow.verilog import to_verilog
 
 
 def test_a_tools_input_has_lf_line_ends_where_text_files_get_crlf(tmp_path, monkeypatch):
-    inputs, run_tool = {}, tools.run_tool
+    inputs = {}
 
     def note_inputs(script, *arguments, folder):
         inputs.update({path.name: path.read_bytes() for path in folder.iterdir()})
-        return folder == tmp_path or run_tool(script, *arguments, folder=folder)
 
     # The pure-Python `open` heeds os.linesep, and so writes text as Windows does.
     monkeypatch.setattr(io, "open", _pyio.open)
     monkeypatch.setattr(os, "linesep", "\r\n")
     monkeypatch.setattr(tools, "run_tool", note_inputs)
-    place.synthesise_netlist(flatten_rtlil(to_rtlil(SkidBuffer(2))), DEVICES["hx1k"], tmp_path)
-    assert set(inputs) == {"design.il", "script.ys", "top.v"}
+    place.synthesise_netlist({"top.v": to_verilog(SkidBuffer(2))}, DEVICES["hx1k"], tmp_path)
+    assert set(inputs) == {"script.ys", "top.v"}
     assert not [name for name, text in inputs.items() if b"\r" in text]
+
+
+@pytest.mark.parametrize("ram", [PipelinedRam, SinglePortRam])
+def test_gowin_gets_only_the_rams_that_its_router_times_rightly(tmp_path, ram):
+    place.synthesise_netlist({"top.v": to_verilog(ram(18, 1024))}, DEVICES["gw1nr-9"], tmp_path)
+    cells = json.loads((tmp_path / "top.json").read_text())["modules"]["top"]["cells"]
+    assert [cell["type"] for cell in cells.values() if "DO" in "".join(cell["connections"])] == [
+        "SDPX9B"
+    ]
 
 
 def test_a_tool_that_is_not_installed_is_named(tmp_path):

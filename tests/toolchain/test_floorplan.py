@@ -24,7 +24,7 @@ def placed(folder, names, device="ecp5-25f"):
 
 
 def rams(lanes, each):
-    return [f"core.pair{lane}.ram{ram}" for lane in range(lanes) for ram in range(each)]
+    return [f"core_pair{lane}_ram{ram}" for lane in range(lanes) for ram in range(each)]
 
 
 @pytest.mark.parametrize(
@@ -37,12 +37,12 @@ def test_each_lane_of_a_real_core_has_its_rams_together_and_follows_the_last(
 ):
     description = Description(Code.parse("7,5"), status=False, decoder=decoder)
     verilog = timed_verilog(LaneDecoder(description), "ecp5-25f", tuned=True)
-    sites = placed(tmp_path, re.findall(r"\) \\(\S+) +\(\s+\.AD", verilog))
+    sites = placed(tmp_path, re.findall(r"(\w+_dp16kd\w*)\s+\(\.", verilog))
     assert list(sites.values()).count(None) == queues_outside
     order = DEVICES["ecp5-25f"].family.ram_sites(DEVICES["ecp5-25f"])
     last, spare_a_lane = -1, -(-(len(order) - len(sites) + queues_outside) // decoder.steps_a_beat)
     for lane in range(decoder.steps_a_beat):
-        own = sorted(order.index(site) for name, site in sites.items() if f"{part}{lane}." in name)
+        own = sorted(order.index(site) for name, site in sites.items() if f"{part}{lane}_" in name)
         assert last < own[0] <= last + 1 + spare_a_lane and own == list(range(own[0], own[-1] + 1))
         last = own[-1]
 

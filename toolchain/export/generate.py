@@ -3,7 +3,7 @@
 import json
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -44,10 +44,13 @@ def generate(
     hierarchy: bool = False,
     registers: bool = False,
     command: str = "viterbium generate --link manifest.json -o .",
+    force: bool = False,
+    inputs: Collection[Path] = (),
 ) -> Path:
     """Write ``NAME.v`` and the files that go with it in ``folder``, and return its path.
 
     The options are those of ``viterbium generate``. The Verilog's heading quotes ``command``.
+    Not even ``force`` replaces one of the ``inputs``, the files that the core was made from.
     """
     require_exported(core)
     folder = Path(folder)
@@ -69,26 +72,34 @@ def generate(
     if top.block:
         options["registers"] = [asdict(register) for register in top.block.registers]
     vectors = core.vectors(np.random.default_rng(1))
-    return _write(
-        top, folder, options, command, lambda files: bench_text(top, name, vectors, files)
-    )
+    files = _files(top, options, command, lambda files: bench_text(top, name, vectors, files))
+    write_with_manifest(folder, *files, force=force, inputs=inputs)
+    return folder / f"{name}.v"
 
 
-def generate_v7(folder: Path | str, *, hierarchy: bool = False) -> Path:
+def generate_v7(
+    folder: Path | str,
+    *,
+    hierarchy: bool = False,
+    force: bool = False,
+    inputs: Collection[Path] = (),
+) -> Path:
     """Write ``viterbi_v7_0.v``, for the openwifi and OpenOFDM receivers."""
-    check_folder(Path(folder))
+    check_folder(folder := Path(folder))
     options = {"module": "viterbi_v7_0", "family": None, "hierarchy": hierarchy}
     command = f"viterbium generate --wrapper viterbi_v7_0{' --hierarchy' * hierarchy} -o ."
-    return _write(ViterbiV7(), Path(folder), options, command, None)
+    files = _files(ViterbiV7(), options, command, None)
+    write_with_manifest(folder, *files, force=force, inputs=inputs)
+    return folder / "viterbi_v7_0.v"
 
 
-def _write(
+def _files(
     top: AxiStreamCore | ViterbiV7,
-    folder: Path,
     options: dict[str, Any],
     command: str,
     bench: Callable[[str], str] | None,
-) -> Path:
+) -> tuple[dict[str, str], str]:
+    """Each file's text by its name, and the manifest's."""
     name, family = options["module"], find_family(options["family"])
     log.info("Generating %s", name)
     for note in top.core.notes():
@@ -114,8 +125,7 @@ def _write(
     contents |= models | family.project_files(entries)
     contents[f"{name}.core"] = fusesoc_core(entries, list(models), has_bench=bool(bench))
     contents[f"{name}.md"] = data_sheet(entries, top, top.core)
-    write_with_manifest(folder, contents, manifest)
-    return folder / f"{name}.v"
+    return contents, manifest
 
 
 def _check_name(name: str, top: AxiStreamCore) -> None:

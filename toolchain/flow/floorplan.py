@@ -10,8 +10,8 @@ from pathlib import Path
 
 from viterbium.hdl.families.routed import Device
 
-#: The lane's number, in the name that synthesis gives to a cell of ``Lanes`` or ``PairedLanes``.
-_LANE = re.compile(r"\b(?:lane|pair)(\d+)\.")
+#: The lane's number, in a RAM's Verilog name such as ``core_pair3_windows_dp16kd``.
+_LANE = re.compile(r"(?:\b|_)(?:lane|pair)(\d+)_")
 
 
 def place_lanes(device: Device, netlist: Path) -> None:

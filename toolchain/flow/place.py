@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,10 +12,11 @@ from viterbium.toolchain.errors import BuildError, FitError
 from viterbium.toolchain.files import write_files
 from viterbium.toolchain.flow.floorplan import place_lanes
 from viterbium.toolchain.flow.tools import ToolError, run_tool, run_yosys
+from viterbium.toolchain.manifest import NETLIST
 
 log = logging.getLogger(__name__)
 
-NETLIST = "viterbium_netlist.v"
+_READERS = {".v": "read_verilog", ".il": "read_rtlil"}
 _WRITE_NETLIST = [
     "splitnets",
     "rename -hide",
@@ -33,19 +35,19 @@ class Routed:
 
 
 def synthesise_netlist(
-    verilog: str, device: Device, folder: Path, *, to_load: bool = False
+    sources: Mapping[str, str], device: Device, folder: Path, *, to_load: bool = False
 ) -> None:
-    """Turn module ``top`` into the device's cells, as ``top.json`` in ``folder``.
+    """Turn module ``top`` of these files into the device's cells, as ``top.json`` in ``folder``.
 
     A design that is ``to_load`` gets its RAMs' contents right. If its family's bitstreams cannot
     be read back, it also gets a ``NETLIST`` to simulate.
     """
     log.info("Synthesising for %s", device.name)
-    write_files(folder, {"top.v": verilog})
+    write_files(folder, sources)
     script = device.family.synthesis_script("-top top -json top.json", to_load=to_load)
     if to_load and not device.family.decompiler:
         script += _WRITE_NETLIST
-    run_yosys(["read_verilog top.v", *script], folder)
+    run_yosys([*(f"{_READERS[Path(name).suffix]} {name}" for name in sources), *script], folder)
     place_lanes(device, folder / "top.json")
 
 
@@ -73,6 +75,19 @@ def place_and_route(device: Device, folder: Path, *options: str) -> Routed:
         block_rams=report["utilization"][family.block_ram_cell]["used"],
         mhz=round(min(clock["achieved"] for clock in report["fmax"].values()), 2),
     )
+
+
+def require_hold_times(device: Device, folder: Path) -> None:
+    """Fail if data can reach a register too soon, which no slower clock mends.
+
+    ``--timing-allow-fail`` makes that a mere warning in the router's log.
+    """
+    text = (folder / "nextpnr.log").read_text(errors="replace")
+    if found := re.search(r"(?s)Hold/min time violation for .*? hold +\S+ +\S+ \w+ (\S+)", text):
+        raise BuildError(
+            f"the design misses a hold time on {device.name}, at {found[1]}, so it would not work "
+            "at any clock rate; change `mhz` or `connector` to have it placed differently"
+        )
 
 
 def pack(device: Device, folder: Path) -> bytes:

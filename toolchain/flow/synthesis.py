@@ -12,7 +12,7 @@ from viterbium.sim_model import InputError
 from viterbium.sim_model.base.errors import require_type
 from viterbium.toolchain.files import scratch_folder, write_files
 from viterbium.toolchain.flow.place import Routed, place_and_route, synthesise_netlist
-from viterbium.toolchain.flow.verilog import flatten_rtlil, to_rtlil
+from viterbium.toolchain.flow.verilog import to_verilog
 
 DEVICES = {each.name: each for family in ROUTED_FAMILIES.values() for each in family.devices()}
 
@@ -59,14 +59,15 @@ def synthesise(core: wiring.Component, device: str, *, seed: int = 1, tuned: boo
     if device not in DEVICES:
         raise InputError(f"no device is called {device!r}; choose from {', '.join(DEVICES)}")
     with scratch_folder() as folder:
-        synthesise_netlist(timed_verilog(core, device, tuned=tuned), DEVICES[device], folder)
+        verilog = timed_verilog(core, device, tuned=tuned)
+        synthesise_netlist({"top.v": verilog}, DEVICES[device], folder)
         return route_for_speed(device, folder, seed)
 
 
 def timed_verilog(core: wiring.Component, device: str, *, tuned: bool) -> str:
-    """``core`` with a register on every port."""
+    """``core`` as the Verilog writer exports it, with a register on every port."""
     family = DEVICES[device].family.name if tuned else None
-    return flatten_rtlil(to_rtlil(RegisteredPorts(core, DEVICES[device].pins), family=family))
+    return to_verilog(RegisteredPorts(core, DEVICES[device].pins), family=family)
 
 
 def route_for_speed(device: str, folder: Path, seed: int) -> Routed:
