@@ -10,6 +10,8 @@ from viterbium.sim_model.base.errors import InputError, require_range
 BLOCK = 64
 #: A block's scale is measured over this many blocks, which include it or adjoin it.
 WINDOW = 3
+#: A last axis up to this long holds the symbols of one step, which are too few to set a scale.
+_WIDEST_STEP = 7
 
 
 def step_for(amplitude: Reals | float, soft_bits: int) -> Reals | float:
@@ -25,7 +27,8 @@ def quantise(
 
     Levels lie symmetrically about 0, each ``step`` wide. A value on a boundary goes to the
     surer level, and the outer levels clip. Without ``step``, the scale follows the signal along
-    the last axis; see :func:`local_amplitude`. ``scale`` multiplies that automatic step.
+    each frame of ``(..., steps, n)`` or ``(..., symbols)``; a last axis of up to 7 is taken for n.
+    See :func:`local_amplitude`. ``scale`` multiplies that automatic step.
 
     Examples
     --------
@@ -42,7 +45,9 @@ def quantise(
             f"symbol {place} is {reals.flat[place]}; only finite numbers can be decoded"
         )
     if step is None:
-        step = scale * step_for(local_amplitude(reals), soft_bits)
+        has_steps = reals.ndim > 1 and reals.size > 0 and reals.shape[-1] <= _WIDEST_STEP
+        frames = reals.reshape(*reals.shape[:-2], -1) if has_steps else reals
+        step = scale * step_for(local_amplitude(frames).reshape(reals.shape), soft_bits)
     elif not np.all(np.isfinite(step) & (step > 0)):
         raise InputError(f"`step` must be a number above 0, not {step}")
     half = 1 << soft_bits - 1
