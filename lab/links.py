@@ -32,6 +32,8 @@ OTHER_KEYS = frozenset(
 )
 NAMED_LINKS = Path(__file__).with_name("named_links")
 _LONGEST_FILE = 1 << 20
+#: Bytes in a manifest or a report. A report takes about 150 for each frame.
+_LARGEST_STORED = 1 << 30
 #: A manifest's keys that are options, and those options.
 _BUILT_WITH = {
     **{
@@ -86,11 +88,18 @@ def read_options(file: str | Path) -> dict[str, Any]:
     try:
         with path.open(encoding="utf-8-sig") as opened:
             text = opened.read(_LONGEST_FILE + 1)
+            if is_stored := text.lstrip().startswith("{"):
+                if path.stat().st_size > _LARGEST_STORED:
+                    raise InputError(
+                        f"{path} is over {_LARGEST_STORED:,} bytes, too large to take a link "
+                        "from; use the report of a shorter run"
+                    )
+                text += opened.read()
     except OSError as error:
         raise InputError(f"cannot read link {path}: {error.strerror}; check the path") from None
     except UnicodeError:
         raise InputError(f"{path} is not UTF-8 text; save it as that") from None
-    return _stored(path, text) if text.lstrip().startswith("{") else _typed(path, text)
+    return _stored(path, text) if is_stored else _typed(path, text)
 
 
 def _typed(path: Path, text: str) -> dict[str, Any]:
@@ -143,12 +152,16 @@ def _text_options() -> set[str]:
     return own | {"code", "feedback", "rate", "puncture", "crc"}
 
 
+def _unless_a_frame(entry: dict[str, Any]) -> dict[str, Any] | None:
+    """A report's frames say nothing of its link, and would fill the memory."""
+    return None if "crc_ok" in entry else entry
+
+
 def _stored(path: Path, text: str) -> dict[str, Any]:
-    """A manifest's or a report's. A report's frames, which come last, may be any number."""
-    head, frames, _ = text.partition(',\n  "frames": [')
+    """A manifest's or a report's."""
     stage_kinds()
     try:
-        stored = json.loads(head + "}" * bool(frames))
+        stored = json.loads(text, object_hook=_unless_a_frame)
         is_newer = stored["format_version"] > 1
         description = stored["description"]
         if "word_bits" in description:  # a CRC core's
