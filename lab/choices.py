@@ -16,12 +16,17 @@ from viterbium.lab.formats.positions import read_positions
 from viterbium.sim_model import Code, Description, InputError, Link, Puncture, Stage, Termination
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.channel.modulation import MODULATIONS
-from viterbium.sim_model.codes.code import CONSTRAINT_LENGTHS
+from viterbium.sim_model.codes.code import CONSTRAINT_LENGTHS, LARGEST_TRELLIS_K
+from viterbium.sim_model.decoders.search.adaptive_viterbi import AdaptiveViterbi
+from viterbium.sim_model.decoders.search.m_algorithm import MOST_SURVIVORS
+from viterbium.sim_model.stages.acquire import Acquire
+from viterbium.sim_model.stages.align import Align
 from viterbium.sim_model.stages.interleave import is_interleaver
 from viterbium.sim_model.stages.stage import STAGES
+from viterbium.sim_model.stages.sync import Sync
 from viterbium.sim_model.system.description import ALGORITHMS
 from viterbium.sim_model.system.link import STREAMS_ONLY
-from viterbium.sim_model.system.presets import Preset, find_preset
+from viterbium.sim_model.system.presets import Preset, find_preset, is_wifi
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +83,7 @@ class Choices:
     typed
         The names of those that were given directly, and not by a file.
     decodes
-        Whether the decoder will run, so that advice about it is worth giving.
+        Whether the decoder will run, so that it must suit the link, and advice is worth giving.
     """
 
     def __init__(self, **values: Any) -> None:
@@ -88,6 +93,8 @@ class Choices:
         form = self.given.get("interleaver")
         if isinstance(form, Path) or (isinstance(form, str) and not is_interleaver(form)):
             self.given["interleaver"] = read_positions(form)
+        if "modulation" in self.given:
+            self.given["modulation"] = _with_the_codes_map(self.given)
 
     def but(self, **changes: Any) -> "Choices":
         """A copy with some options changed, or removed by None."""
@@ -108,10 +115,18 @@ class Choices:
         if self.given.get("decoder", decoder := stored.get("decoder", DEFAULT_DECODER)) != decoder:
             replaced |= declared(ALGORITHMS.values()).keys()
         kept = {name: value for name, value in stored.items() if name not in replaced}
+        is_left_out = self.given.get("randomiser") == _NONE != kept.get("randomiser", _NONE)
+        if is_left_out and str(kept.get("agc")).lower() == "gain-and-offset":
+            kept["agc"] = "gain"  # plain data has a mean of its own, which is no offset
         if staying := {name: kept[name] for name in kept if self.given.get(name) == _NONE}:
             # The frames that were sent keep their length, though the stage that set it is left out.
             kept["frame"] = self.but(**kept | self.given | staying)._frame()
-        return self.but(**kept | self.given)
+        merged, wifi = kept | self.given, f"wifi-{self.given.get('modulation')}".lower()
+        # A report holds generators, so only its map shows that its code is Wi-Fi's.
+        was_wifi = "code" not in self.given and str(kept.get("modulation")).startswith("wifi-")
+        if was_wifi and wifi in MODULATIONS:
+            merged["modulation"] = wifi
+        return self.but(**merged)
 
     def _frame(self) -> int | None:
         frames = [self.given.get("frame"), *(stage.usual_frame() for stage in self.stages())]
@@ -132,13 +147,12 @@ class Choices:
 
     def link(self) -> Link:
         """The link, with defaults for all that was not given."""
-        code, modulation = (str(self.given.get(name)).lower() for name in ("code", "modulation"))
-        if code in ("wifi", "802.11") and f"wifi-{modulation}" in MODULATIONS:
-            log.warning(
-                f"`modulation='{modulation}'` maps bits as 802.16 does; for points as Wi-Fi sends "
-                f"them, give `modulation='wifi-{modulation}'`"
-            )
-        return Link(self.for_stages().description(), self.stages())
+        link = Link(self.for_stages().description(), self.stages())
+        if self.decodes:
+            _require_a_decoder_that_joins(link)
+            if align := link.find(Align):
+                align.refuse_if_ambiguous(link)
+        return link
 
     def for_stages(self) -> "Choices":
         """With the frame and the termination that the stages imply. ``frame`` alone means tails."""
@@ -187,6 +201,9 @@ class Choices:
             raise InputError(f"`decoder='{name}'` takes no `{option}`; drop it")
         decoder = algorithm(**_arguments(algorithm, given))
         description = Description(code, puncture=puncture, crc=crc, decoder=decoder, **general)
+        usual = description.decoder.usual_options(description)
+        if flags := {flag: True for flag in usual if usual[flag] and flag not in given}:
+            description = replace(description, decoder=replace(decoder, **flags))
         _check_fit(description)
         for advice in description.decoder.advice(description) if self.decodes else ():
             log.warning(advice)
@@ -226,6 +243,44 @@ class Choices:
         if "puncture" in given:
             puncture = read_pattern(str(given["puncture"]), code.n)
         return code, puncture, preset
+
+
+def _with_the_codes_map(given: dict[str, Any]) -> Any:
+    """``modulation``, one name or several, in which a plain name follows a Wi-Fi code."""
+    chosen, modes = given["modulation"], given.get("mode") or ()
+    names = chosen if isinstance(chosen, list | tuple) else [chosen]
+    modes = modes if isinstance(modes, list | tuple) else [modes]
+    codes = [str(mode).strip().partition(" ")[0] for mode in modes] or [str(given.get("code"))]
+    plain = [name for name in names if f"wifi-{name}".lower() in MODULATIONS]
+    if not plain or not any(map(is_wifi, codes)):
+        return chosen
+    if not all(map(is_wifi, codes)):
+        raise InputError(
+            f"only some modes are Wi-Fi's, which maps {plain[0]} in its own way; give "
+            f"`modulation='wifi-{plain[0]}'`, `modulation='wimax-{plain[0]}'` or both"
+        )
+    mapped = tuple(f"wifi-{name}".lower() if name in plain else name for name in names)
+    return mapped if names is chosen else mapped[0]
+
+
+def _require_a_decoder_that_joins(link: Link) -> None:
+    """A stream that must be aligned, or searched for a coded word, may start in any state."""
+    sync, decoder = link.find(Sync), link.description.decoder
+    if not link.is_stream or not (link.find(Align) or (sync and sync.sync_word)):
+        return
+    if link.find(Acquire) and isinstance(decoder, AdaptiveViterbi):
+        raise InputError(
+            "`align='live'` starts the decoder anew just before each frame, too late for "
+            "`decoder='ava'` to find its path; use `align='auto'` or `decoder='viterbi'`"
+        )
+    if needed := decoder.survivors_to_join(link.description):
+        k = link.description.code.constraint_length
+        fixes = ["use `decoder='viterbi'`"] if k <= LARGEST_TRELLIS_K else ["terminate the frames"]
+        fixes += [f"give `survivors={needed}`"] if needed <= MOST_SURVIVORS else []
+        raise InputError(
+            f"`decoder='{decoder.name}'` keeps too few paths for a stream that may start in any "
+            f"state, and would lose frames; {', or '.join(fixes)}"
+        )
 
 
 def _check_fit(description: Description) -> None:

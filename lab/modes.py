@@ -28,7 +28,10 @@ def choices_of_modes(texts: Sequence[str], shared: Choices) -> list[Choices]:
             f"each `mode` names its own code and rate, as in 'ccsds rate=3/4'; drop `{name}`"
         )
     status = shared.given.get("status")  # a mode's CRC must not bring it back for that mode alone
-    modes = [Choices(**_read(text)).over(shared.given).but(status=status) for text in texts]
+    # The core that switches between modes has no exhaustive form.
+    common = {"exhaustive": False} if shared.given.get("decoder", "viterbi") == "viterbi" else {}
+    common |= shared.given
+    modes = [Choices(**_read(text)).over(common).but(status=status) for text in texts]
     presets = [find_preset(mode.given["code"], mode.given.get("rate")) for mode in modes]
     usual = [preset and preset.termination for preset in presets]
     return [

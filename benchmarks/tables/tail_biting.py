@@ -47,7 +47,15 @@ def likelihood_errs(code: Code, values: Reals, coded: Bits) -> Flags:
 def measure() -> Table:
     """Both decode the same noise; maximum likelihood sees it unquantised."""
     table = Table(
-        ["Rate", "Bytes", "Eb/N0", "Frames", "Errors, ML", "Ours over ML", "With `--exhaustive`"]
+        [
+            "Rate",
+            "Bytes",
+            "Eb/N0",
+            "Frames",
+            "Errors, ML",
+            "Circle over ML",
+            "With `--exhaustive`",
+        ]
     )
     for rate, (ebn0_db, sizes) in _CASES.items():
         code, puncture = PRESETS["802.16"].at_rate(rate)

@@ -22,6 +22,7 @@ from viterbium.hdl.system.decoder import Decoder
 from viterbium.hdl.system.status import StatusChecker
 from viterbium.sim_model import Description, transmit
 from viterbium.sim_model.stages.node_sync import SyncRules, node_sync
+from viterbium.sim_model.stages.twins import warn_of_complement
 from viterbium.sim_model.system.description import require_description
 
 
@@ -52,6 +53,7 @@ class NodeSync(ExportedCore):
     def __init__(self, description: Description) -> None:
         require_description(description)
         self.description, self._rules = description, SyncRules.of(description)
+        warn_of_complement(description.code, description.puncture)
         # Windows are judged by a recursive code's register bits, as they are in the model.
         self._decoder = Decoder(replace(description.without_feedback(), status=False))
         self.bits_per_clock = min(self._decoder.bits_per_clock or 1, 1 / description.code.n)

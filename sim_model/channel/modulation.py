@@ -88,8 +88,9 @@ class Modulation:
         return np.stack(ratios, axis=-1).reshape(*received.shape[:-1], -1)
 
 
+#: A plain name is 802.16's map here; as an option beside Wi-Fi's code, it stands for Wi-Fi's.
 MODULATIONS = {
     prefix + name: Modulation(prefix + name, bits, inverted)
-    for prefix, inverted in (("", False), ("wifi-", True))
+    for prefix, inverted in (("", False), ("wifi-", True), ("wimax-", False))
     for name, bits in (("bpsk", 1), ("qpsk", 2), ("16qam", 4), ("64qam", 6))
 }

@@ -66,6 +66,14 @@ class Algorithm(ABC):
         """Warnings for a user who chose these parameters, and may not know what follows."""
         return []
 
+    def usual_options(self, task: Task) -> dict[str, Any]:
+        """The flags that a link with this task has, unless its options say otherwise."""
+        return {}
+
+    def survivors_to_join(self, task: Task) -> int | None:
+        """If it keeps too few paths to find a stream's path from an unknown state: how many do."""
+        return None
+
     def false_accepts(self, description: Task) -> float | None:
         """About what share of frames of pure noise pass the CRC, if the algorithm knows."""
         return None

@@ -23,7 +23,7 @@ from viterbium.sim_model.decoders.viterbi.frames import Schedule, decode_frames
 from viterbium.sim_model.decoders.viterbi.trellis import least_metrics, word_costs
 from viterbium.sim_model.stages.noise import noise_share, overruled, sureness
 from viterbium.sim_model.stages.timeline import Alignment, Steps, Timeline
-from viterbium.sim_model.stages.twins import find_twins
+from viterbium.sim_model.stages.twins import require_short_period
 from viterbium.sim_model.system.description import Description
 
 _CELLS = 8  # in a window; a change falls between two cells
@@ -34,20 +34,6 @@ _LARGEST_K = 11
 _BATCH = 256  # windows that are decoded together, as numpy is slow on fewer
 _BOUNDED_STATES = 1 << 15  # states side by side in one pass for bounds; more leave the cache
 _STRETCH = 4  # windows that such a pass takes one after another
-
-
-def ambiguity_warning(description: Description) -> str | None:
-    """What to tell a user who aligns this code with neither a sync word nor a CRC.
-
-    None if the search can be wrong only by complementing every bit, as it can for most codes.
-    """
-    if all(twin.is_polarity for twin in find_twins(description.code, description.puncture)):
-        return None
-    return (
-        f"the alignment is ambiguous: at rate {description.rate}, code {description.code} fits a "
-        "turned, mirrored or shifted signal just as well, so the bits may be wrong; give `frame` "
-        "with `sync_word` or `crc` to choose"
-    )
 
 
 class AlignmentSearch:
@@ -65,6 +51,7 @@ class AlignmentSearch:
         code, soft_bits = description.code, description.soft_bits
         if code.constraint_length > _LARGEST_K:
             raise InputError(f"`align='auto'` takes K up to {_LARGEST_K}; use `skip` and `invert`")
+        require_short_period(code, description.puncture)
         self._timeline = timeline = Timeline(description)
         self._alignments = timeline.alignments()
         #: Symbols that both alignments read at a change, so that neither burst loses its edge.

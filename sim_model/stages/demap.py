@@ -35,7 +35,7 @@ class Demap(Stage):
 
     modulation: str | None = option(
         None,
-        "The file holds points, Gray-mapped as in IEEE 802.16 or in Wi-Fi.",
+        "The file holds points. A plain name has Wi-Fi's map with its code, or else 802.16's.",
         choices=MODULATIONS,
     )
     amplitude: float | None = option(

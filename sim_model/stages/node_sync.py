@@ -13,6 +13,7 @@ from viterbium.sim_model.decoders.depth import usual_depth
 from viterbium.sim_model.stages.depuncture import depuncture
 from viterbium.sim_model.stages.noise import noise_share
 from viterbium.sim_model.stages.timeline import is_transparent
+from viterbium.sim_model.stages.twins import require_only_polarity, require_short_period
 from viterbium.sim_model.system.description import Description
 from viterbium.sim_model.system.model import ModelEngine
 from viterbium.sim_model.system.status import StatusTally
@@ -51,6 +52,9 @@ class SyncRules:
             )
         if description.crc:
             raise InputError("node synchronisation finds no frames, so it checks none; drop `crc`")
+        require_short_period(description.code, description.puncture)
+        fix = "node synchronisation cannot choose, so use `core='link'` with a `sync_word`"
+        require_only_polarity(description.code, description.puncture, fix)
         # Long enough to judge by, and for one window to push the one before through the decoder.
         wanted = max(512, 8 * usual_depth(description), 4 * decoder.rejoin_depth + 128)
         period = description.puncture.period(n)

@@ -38,11 +38,14 @@ class Track(Align):
             )
         return [Rate(*each) for each in offered]
 
+    def patterns(self, chain: Chain) -> list[Puncture]:
+        return [rate.puncture for rate in self.rates(chain)]
+
     def check(self, chain: Chain) -> None:
         self.rates(chain)
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        self.warn_if_ambiguous(run.chain)
+        self._report_ambiguity(run.chain)
         tracking = Tracking(self.rates(run.chain), run.chain.description.soft_bits)
         for piece in pieces:
             steps, positions = tracking.feed(piece.values, piece.is_last)

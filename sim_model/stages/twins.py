@@ -5,6 +5,7 @@ codeword to a codeword. The decoder then corrects just as little, and gives othe
 linear, so it is enough to try the codeword of each single 1, and the change of signs by itself.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +20,11 @@ from viterbium.sim_model.codes.feedback import message_of
 from viterbium.sim_model.codes.puncture import Puncture
 from viterbium.sim_model.system.description import Description
 
+log = logging.getLogger(__name__)
+
+#: The most symbols that a pattern may send in one period, if its phase is to be searched for.
+#: Time and memory grow with the square of this.
+LONGEST_PERIOD = 256
 #: The mirrorings between two alignments: each exchanges pairs that start at even or odd places.
 _MIRRORINGS = ((), (0,), (1,), (0, 1), (1, 0))
 
@@ -90,6 +96,33 @@ def find_twins(code: Code, puncture: Puncture) -> tuple[Twin, ...]:
             if (bits := circle.message(change)) is not None:
                 twins.append(Twin(tuple(bits[: circle.lap].tolist()), delays))
     return tuple(dict.fromkeys(_in_message(code, twin) for twin in twins))
+
+
+def require_short_period(code: Code, puncture: Puncture) -> None:
+    """Refuse a pattern that has too many phases to try."""
+    if (sent := int(puncture.mask(puncture.period(code.n), code.n).sum())) > LONGEST_PERIOD:
+        raise InputError(
+            f"an alignment can be found for a pattern that repeats within {LONGEST_PERIOD} sent "
+            f"symbols, and this `puncture` takes {sent:,}; align it with `skip` and `invert`"
+        )
+
+
+def require_only_polarity(code: Code, puncture: Puncture, fix: str) -> None:
+    """Refuse a code of which a wrong alignment gives other bits than the complement."""
+    if not all(twin.is_polarity for twin in find_twins(code, puncture)):
+        raise InputError(
+            f"the alignment is ambiguous: at rate {puncture.rate(code.n)}, code {code} fits a "
+            f"turned, mirrored or shifted signal just as well, and then gives other bits; {fix}"
+        )
+
+
+def warn_of_complement(code: Code, puncture: Puncture) -> None:
+    """Say so if a wrong alignment gives the complement of the bits."""
+    if any(all(twin.mask) for twin in find_twins(code, puncture)):
+        log.warning(
+            f"the bits may be the complement of those sent, as code {code} fits both equally "
+            "well; only a sync word, a CRC or differential coding settles that"
+        )
 
 
 def _in_message(code: Code, twin: Twin) -> Twin:

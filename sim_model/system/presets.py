@@ -149,6 +149,12 @@ _BEYOND_LIMITS = {
 }
 
 
+def is_wifi(code: str) -> bool:
+    """Whether ``code`` names Wi-Fi. Its generators alone do not, as other standards share them."""
+    name = code.strip().lower()
+    return _OTHER_NAMES.get(name, name) == "802.11"
+
+
 def find_preset(text: str, rate: str | None = None) -> Preset | None:
     """The preset called ``text``, or None if ``text`` looks like generators."""
     name = text.strip().lower()

@@ -1,7 +1,6 @@
 """Links that are easy to decode wrongly, through the command."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -78,18 +77,3 @@ def test_floats_on_one_side_of_zero_have_an_offset_and_no_other_format(viterbium
     said = viterbium(command).err
     (fix,) = re.findall(r"DC offset.*(--dc-offset \S+)", said)
     assert "--format" not in said and viterbium(f"{command} {fix}").lines == lines(frames)
-
-
-def test_an_alignment_that_nothing_can_choose_is_called_ambiguous(viterbium):
-    rng = np.random.default_rng(7)
-    for rate, is_ambiguous in (("5/6", True), ("3/4", False)):
-        stream("ccsds", rate, "1ACFFC1D", rng.integers(0, 2, (4, 256)), rng).tofile("in.f32")
-        result = viterbium(f"decode in.f32 --code ccsds --rate {rate} --align auto --engine model")
-        assert result.status == 0 and ("ambiguous" in result.err) == is_ambiguous
-
-
-def test_wifi_with_another_standards_map_is_warned_of(viterbium):
-    Path("in.bits").write_text("01" * 9)
-    command = "encode in.bits --code wifi --frame 18 -o out.cf32 --modulation"
-    assert "--modulation wifi-qpsk" in viterbium(f"{command} qpsk").err
-    assert "warning" not in viterbium(f"{command} wifi-qpsk").err

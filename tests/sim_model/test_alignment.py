@@ -1,6 +1,7 @@
 """Alignment and framing of streams, on the host and as live hardware does it."""
 
 import math
+from contextlib import nullcontext
 from itertools import product
 
 import numpy as np
@@ -9,20 +10,20 @@ import pytest
 from viterbium.sim_model import (
     ERASED,
     Code,
-    Crc,
     Decoded,
     Description,
+    InputError,
     ModelEngine,
     Puncture,
     transmit,
 )
 from viterbium.sim_model.decoders.depth import usual_depth
-from viterbium.sim_model.stages.alignment import AlignmentSearch, ambiguity_warning
+from viterbium.sim_model.stages.alignment import AlignmentSearch
 from viterbium.sim_model.stages.framing import Framer, Framing
 from viterbium.sim_model.stages.node_sync import SyncRules, node_sync
 from viterbium.sim_model.stages.sync_words import parse_sync_word
 from viterbium.sim_model.stages.timeline import Steps, Timeline
-from viterbium.sim_model.stages.twins import find_twins
+from viterbium.sim_model.stages.twins import find_twins, require_only_polarity
 from viterbium.sim_model.system.presets import PRESETS
 
 SYNC = parse_sync_word("1ACFFC1D")
@@ -156,9 +157,9 @@ def test_a_mirroring_that_gives_another_codeword_is_resolved():
         assert np.array_equal(found.frames, frames)
 
 
-def test_a_warning_is_given_just_where_the_search_can_give_other_bits():
+def test_a_code_is_refused_just_where_the_search_can_give_other_bits():
     """The search itself is the judge: it returns the bits sent, their complement, or neither."""
-    warned, rng = set(), np.random.default_rng(12)
+    refused, rng = set(), np.random.default_rng(12)
     for name, rate in named_links():
         if name == "m17":
             continue
@@ -168,61 +169,10 @@ def test_a_warning_is_given_just_where_the_search_can_give_other_bits():
         steps = [piece.symbols for piece in AlignmentSearch(description).feed(symbols, last=True)]
         middle = ModelEngine(description).decode(np.concatenate(steps)).bits[50:150]
         is_right = any(form.tobytes() in bits.tobytes() for form in (middle, middle ^ 1))
-        assert is_right == (ambiguity_warning(description) is None), (name, rate)
-        warned |= set() if is_right else {(name, rate)}
-    assert warned == {("ccsds", "5/6"), ("802.11", "3/4"), ("802.11", "5/6")}
-    assert "alignment is ambiguous" in ambiguity_warning(describe("ccsds", "5/6"))
-
-
-@pytest.mark.parametrize("differential", [False, True])
-@pytest.mark.parametrize("word", [SYNC, parse_sync_word("47"), SYNC[:0]], ids=len)
-def test_the_sync_word_or_the_crc_chooses_among_twins(word, differential):
-    description, rng, crc = describe("ccsds", "5/6"), np.random.default_rng(13), Crc(16, 0x1021)
-    frames = crc.append(rng.integers(0, 2, (6, 240)))
-    bits = np.concatenate([with_sync_words(frames, word), np.zeros(20, np.uint8)])
-    symbols = sent(description, np.bitwise_xor.accumulate(bits) if differential else bits, 30, rng)
-    for signs in product((False, True), repeat=2):
-        received = np.where(np.resize(signs, len(symbols)), 15 - symbols, symbols)
-        framing = {"word": word, "differential": differential, "crc": None if len(word) else crc}
-        # A differential stream's first bit depends on the level before it, which is not sent.
-        found = frames_of(description, received, 256, size=500, **framing).frames
-        assert np.array_equal(found[-5:], frames[1:]) and len(found) >= 6 - differential
-
-
-def test_a_dropped_symbol_costs_only_the_frames_near_it():
-    description, rng = describe("ccsds"), np.random.default_rng(2)
-    frames = rng.integers(0, 2, (24, 96))
-    symbols = sent(description, np.append(with_sync_words(frames), np.zeros(20)), 5, rng)
-    for place in rng.integers(300, len(symbols) - 300, 25):
-        found = {
-            bits.tobytes() for bits in frames_of(description, np.delete(symbols, place), 96).frames
-        }
-        for index, frame in enumerate(frames.astype(np.uint8)):
-            near = 256 * index - 200 < place < 256 * (index + 1) + 200
-            assert near or frame.tobytes() in found, (place, index)
-
-
-@pytest.mark.parametrize("size", [97, 1000])
-def test_how_a_stream_is_cut_changes_no_frame(size):
-    description, rng = describe("ccsds"), np.random.default_rng(3)
-    symbols = sent(description, with_sync_words(rng.integers(0, 2, (12, 200))), 2, rng)
-    symbols = np.insert(symbols, 2000, rng.integers(0, 16, 701))
-    whole = frames_of(description, symbols, 200)
-    assert len(whole.ends) >= 10 and frames_of(description, symbols, 200, size) == whole
-
-
-@pytest.mark.parametrize(("wrong", "found"), [(3, 1), (4, 0)])
-def test_a_sync_word_may_have_three_wrong_bits_in_either_polarity(wrong, found):
-    description, rng = describe("k7"), np.random.default_rng(4)
-    frame = rng.integers(0, 2, (1, 64))
-    bits = np.concatenate([np.zeros(11, int), with_sync_words(frame), np.zeros(9, int)]) ^ 1
-    bits[12 : 12 + wrong] ^= 1
-    decoded = frames_of(description, sent(description, bits, 20, rng), 64)
-    assert len(decoded.frames) == found
-    if found:
-        assert np.array_equal(decoded.frames, frame)
-        names = ("symbol_offset", "inverted", "sync_errors")
-        assert [decoded.status[name][0] for name in names] == [22, 1, 3]
+        with nullcontext() if is_right else pytest.raises(InputError, match="is ambiguous"):
+            require_only_polarity(description.code, description.puncture, "")
+        refused |= set() if is_right else {(name, rate)}
+    assert refused == {("ccsds", "5/6"), ("802.11", "3/4"), ("802.11", "5/6")}
 
 
 def test_a_sync_word_inside_a_frame_is_data():

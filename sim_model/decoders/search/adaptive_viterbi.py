@@ -110,6 +110,10 @@ class AdaptiveViterbi(Algorithm):
             traceback=resolve_depth(task, self.traceback, max(63, 6 * code.constraint_length)),
         )
 
+    def survivors_to_join(self, task: Task) -> int | None:
+        assert self.survivors, "a Description resolves its decoder"
+        return task.code.states // 2 if self.survivors < task.code.states // 2 else None
+
     def step_scale(self, soft_bits: int) -> float:
         # T assumes that a third of the amplitude is a step at 3 bits: half a sigma at 3.5 dB.
         return 4 / 3 / (1 << soft_bits - 1) / float(step_for(1.0, soft_bits))

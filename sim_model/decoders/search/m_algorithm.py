@@ -137,6 +137,9 @@ class MAlgorithm(Algorithm):
         traceback = ranked_depth(task, self.traceback)
         return replace(self, survivors=survivors, traceback=traceback)
 
+    def survivors_to_join(self, task: Task) -> int | None:
+        return task.code.states if self.survivors < task.code.states else None
+
     def search(self, task: Task, frames: int) -> Search:
         """Start on ``frames`` frames."""
         assert self.traceback is not None, "a Description resolves its decoder"

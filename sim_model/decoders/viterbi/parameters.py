@@ -74,7 +74,9 @@ class Viterbi(Algorithm):
         parse=_parse_wrap,
         metavar="H,T",
     )
-    exhaustive: bool = option(False, "Tail-biting: try every state if the path's ends differ.")
+    exhaustive: bool = option(
+        False, "Tail-biting: try every state if the path's ends differ. [short punctured frames]"
+    )
     low_latency: bool = option(False, "Register exchange: the least latency, the most logic.")
     acs_units: int | None = option(
         None, "Fold the array to this many units. Default: one a state.", target=True
@@ -111,14 +113,14 @@ class Viterbi(Algorithm):
         acs_units = None if self.acs_units == code.states else self.acs_units
         return replace(self, traceback=traceback, wrap=wrap, acs_units=acs_units)
 
-    def advice(self, task: Task) -> list[str]:
-        may_help = (
-            self.wrap and not self.exhaustive and task.code.constraint_length <= _EXHAUSTIVE_K
+    def usual_options(self, task: Task) -> dict[str, Any]:
+        can_be_exhaustive = (
+            self.wrap is not None
+            and self.wrap[0] >= task.code.memory
+            and task.code.constraint_length <= _EXHAUSTIVE_K
         )
         is_short = task.frame is not None and task.frame < usual_depth(task)
-        if may_help and is_short and task.puncture != UNPUNCTURED:
-            return ["short punctured tail-biting frames fail less often with `exhaustive`"]
-        return []
+        return {"exhaustive": can_be_exhaustive and is_short and task.puncture != UNPUNCTURED}
 
     def _check_architecture(self, task: Task) -> None:
         self._check_lanes(task)
@@ -221,10 +223,12 @@ class Viterbi(Algorithm):
         return frames * 2 * task.code.states * (steps + sum(self.wrap or ()))
 
     def decode_ratios(self, task: Task, ratios: Reals) -> Bits:
-        return decode_ratios(self.schedule(task), ratios, self.wrap or (0, 0))
+        return decode_ratios(self._circular().schedule(task), ratios, self.wrap or (0, 0))
 
     def trace(self, task: Task, symbols: Symbols) -> list[Branch]:
-        if self.exhaustive:
-            raise InputError("a picture holds one pass, and `exhaustive` makes many; drop it")
         head = self.wrap[0] if self.wrap else 0
-        return list(trace_frame(self.schedule(task), symbols, head, task.tail))
+        return list(trace_frame(self._circular().schedule(task), symbols, head, task.tail))
+
+    def _circular(self) -> Self:
+        """Without the further passes, which neither a picture nor the ratios' decoder has."""
+        return replace(self, exhaustive=False)
