@@ -55,6 +55,14 @@ def test_no_two_files_import_each_other_however_indirectly():
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(SOURCES)
 
 
+def test_one_file_imports_amaranths_private_modules():
+    def is_private(name):
+        return name[0] == "amaranth" and any(part.startswith("_") for part in name)
+
+    users = [path for path in SOURCES if any(map(is_private, imports_of(path)))]
+    assert users == [ROOT / "toolchain" / "netlist.py"]
+
+
 def things_tested_for(path):
     """The names and the strings in a file's comparisons, `match` cases and `isinstance` calls."""
     for node in ast.walk(ast.parse(path.read_text())):

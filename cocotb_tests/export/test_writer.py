@@ -3,6 +3,7 @@
 import operator
 import random
 import subprocess
+from contextlib import nullcontext
 
 import pytest
 from amaranth.hdl import Array, Cat, Const, Module, Mux, Shape, Signal
@@ -12,6 +13,7 @@ from amaranth.lib.wiring import In, Out
 from cocotb_tests.export.tools import Exported
 from cocotb_tests.simulator import require_icarus
 from tests.marks import soak_all_but
+from tests.toolchain.main_branch import match_cells
 from viterbium.toolchain.flow.verilog import flatten_rtlil, to_rtlil
 from viterbium.toolchain.verilog.writer import write_verilog
 
@@ -150,10 +152,12 @@ def results(folder, modules):
     return written, [int(line) for line in printed.split()]
 
 
+@pytest.mark.parametrize("cells", [nullcontext, match_cells])
 @pytest.mark.parametrize("seed", soak_all_but(range(30), 1))
-def test_the_verilog_does_what_amaranths_own_does(tmp_path, seed):
+def test_the_verilog_does_what_amaranths_own_does(tmp_path, seed, cells):
     require_icarus()
-    modules = write_verilog(Muddle(random.Random(seed)), hierarchy=bool(seed % 2)).modules
+    with cells():
+        modules = write_verilog(Muddle(random.Random(seed)), hierarchy=bool(seed % 2)).modules
     written, ours = results(tmp_path / "ours", modules)
     reference = flatten_rtlil(to_rtlil(Muddle(random.Random(seed))))
     assert ours == results(tmp_path / "theirs", {"top": reference})[1]

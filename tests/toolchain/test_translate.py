@@ -9,6 +9,7 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
+from tests.toolchain.main_branch import match_cells
 from viterbium.toolchain.simulation.compiler import Recipe, load_library
 from viterbium.toolchain.simulation.translate import translate
 
@@ -101,6 +102,12 @@ def test_every_operator_and_store(width):
     simulator.add_clock(1e-8)
     simulator.add_testbench(compare)
     simulator.run()
+
+
+def test_the_switches_of_amaranths_main_branch_give_the_same_source():
+    with match_cells():
+        source = translate(Everything(9))
+    assert source == translate(Everything(9))
 
 
 def test_a_second_clock_is_left_to_cxxrtl():

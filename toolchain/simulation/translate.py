@@ -2,8 +2,6 @@
 
 The registers lie in two arrays, ``now`` and ``next``, that change roles after each clock. The code
 runs straight through, and is cut into short functions so that it compiles in linear time.
-
-This reads Amaranth's netlist, whose interface is private; see :mod:`toolchain.verilog.netlist`.
 """
 
 import re
@@ -12,10 +10,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from amaranth.hdl import Fragment, Value, _ir
-from amaranth.hdl import _nir as cells
 from amaranth.lib import wiring
 
+from viterbium.toolchain import netlist as cells
 from viterbium.toolchain.errors import BuildError
 from viterbium.toolchain.simulation.words import ONE, WORD, ZERO, Bits, Words, constant, in_words
 
@@ -33,14 +30,8 @@ def translate(design: wiring.Component) -> str | None:
 
     None if the design has a second clock or an asynchronous reset.
     """
-    ports = {
-        "__".join(map(str, path)): (
-            Value.cast(value),
-            _ir.PortDirection("input" if member.flow == wiring.In else "output"),
-        )
-        for path, member, value in design.signature.flatten(design)
-    }
-    netlist, limit = _ir.build_netlist(Fragment.get(design, None), ports), sys.getrecursionlimit()
+    netlist, limit = cells.elaborate(design).netlist, sys.getrecursionlimit()
+    netlist.resolve_all_nets()
     clock = netlist.top.ports_i.get("clk", (0,))[0]
     clocked = (cell for cell in netlist.cells if hasattr(cell, "clk"))
     if any((c.clk, c.clk_edge, getattr(c, "arst", 0)) != (clock, "pos", 0) for c in clocked):
@@ -59,6 +50,7 @@ class _Logic(Words):
         super().__init__()
         self.cells = netlist.cells
         self._known = {cells.Net.from_const(0): ZERO, cells.Net.from_const(1): ONE}
+        self._fitting: dict[cells.Case | None, Bits] = {None: [ONE]}
 
     def define(self, number: int, start: int, bits: Bits) -> None:
         """Say what a cell's output is, from its bit ``start`` on."""
@@ -84,10 +76,8 @@ class _Logic(Words):
             return self._operate(cell.operator, cell.inputs, start, stop)
         if isinstance(cell, cells.AssignmentList):
             return self._assign(cell, start, stop)
-        if isinstance(cell, cells.Matches):
-            return self.join("|", [self._matches(cell.value, each) for each in cell.patterns])
-        if isinstance(cell, cells.PriorityMatch):
-            *earlier, own = ([bit] for bit in self.value(cell.inputs[: start + 1]))
+        if cells.is_switch(cell):
+            *earlier, own = map(self._fits, cells.cases_of(cell, self.cells)[: start + 1])
             is_first = self.equal(self.join("|", earlier), [ZERO]) if earlier else [ONE]
             rest = self._output(cell, start + 1, stop) if start + 1 < stop else []
             return self.join("&", [self.value([cell.en]), is_first, own]) + rest
@@ -107,6 +97,12 @@ class _Logic(Words):
             for index, part in enumerate(in_words([ZERO] * port.width))
             for bit in self.let(f"ram{port.memory}[{address}][{index}]", len(part))
         ]
+
+    def _fits(self, case: cells.Case | None) -> Bits:
+        if case and case not in self._fitting:
+            tests = [self._matches(case.value, pattern) for pattern in case.patterns]
+            self._fitting[case] = self.join("|", tests)
+        return self._fitting[case]
 
     def _matches(self, nets: Sequence[Any], pattern: str) -> Bits:
         cared = [pair for pair in zip(nets, reversed(pattern), strict=True) if pair[1] != "-"]

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import Any
 
-from amaranth.hdl import _nir as cells
-
+from viterbium.toolchain import netlist as cells
 from viterbium.toolchain.errors import BuildError
 from viterbium.toolchain.verilog.expressions import COMPARISONS, Builder, Node
 from viterbium.toolchain.verilog.netlist import Driver, Net, Netlist, Wire
@@ -292,13 +291,14 @@ class Logic:
         return [*self._route(cell.en), (self._decisions[condition.cell], condition.bit)]
 
     def _decision(self, cell: Any, order: int) -> Decision:
-        matches = [self._cell_of(net) for net in cell.inputs]  # None is the default
+        matches = cells.cases_of(cell, self._netlist.cells)
         conditions = tuple(self._matches(each) if each else self.build.const(1) for each in matches)
-        tests = matches if matches[-1] else matches[:-1]
-        patterns = [pattern for each in tests if each for pattern in each.patterns]
+        tests = [each for each in matches if each]
+        patterns = [pattern for each in tests for pattern in each.patterns]
         is_case = (
             len(set(patterns)) == len(patterns) > 1
-            and all(each and each.patterns for each in tests)
+            and all(matches[:-1])
+            and all(each.patterns for each in tests)
             and all(pattern.isdigit() for pattern in patterns)
         )
         if not is_case or (selector := self.value(tests[0].value)).kind == "const":
@@ -306,11 +306,11 @@ class Logic:
         labels = tuple(tuple(int(p, 2) for p in each.patterns) if each else () for each in matches)
         return Decision(conditions, order, selector, labels)
 
-    def _matches(self, cell: Any) -> Node:
+    def _matches(self, case: cells.Case) -> Node:
         tests = []
-        for pattern in cell.patterns:
+        for pattern in case.patterns:
             cared = [
-                (net, bit) for net, bit in zip(cell.value, pattern[::-1], strict=True) if bit != "-"
+                (net, bit) for net, bit in zip(case.value, pattern[::-1], strict=True) if bit != "-"
             ]
             wanted = [cells.Net.from_const(int(bit)) for _, bit in cared]
             tests.append(self._comparison("==", [net for net, _ in cared], wanted, is_signed=False))

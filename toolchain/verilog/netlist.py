@@ -1,22 +1,22 @@
 """A design's parts and wires, from Amaranth's netlist.
 
 Amaranth's own back end resolves each signal to the cell that drives it, and so loses the names.
-This reads the netlist just before that. The interface is private, so pyproject.toml holds Amaranth
-to one minor version.
+This reads the netlist just before that.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import groupby, pairwise
 from typing import Any
 
-from amaranth.hdl import Fragment, Module, Value, _ir
-from amaranth.hdl import _nir as cells
+from amaranth.hdl import Module, Value
 from amaranth.lib import wiring
 
-#: One bit: 0, 1, a bit of a signal (negative), or a bit of a cell's output.
+from viterbium.toolchain import netlist as cells
+
+#: A :data:`toolchain.netlist.Net`, which has no type of its own for a type checker.
 Net = Any
 Path = tuple[str | int, ...]
 
@@ -93,19 +93,11 @@ class Netlist:
     """
 
     def __init__(self, design: wiring.Component, platform: object) -> None:
-        ports = {
-            "__".join(map(str, path)): (Value.cast(value), _ir.PortDirection(_FLOWS[member.flow]))
-            for path, member, value in design.signature.flatten(design)
-        }
-        netlist = cells.Netlist()
-        prepared = Fragment.get(design, platform).prepare(ports=ports, hierarchy=("top",))
-        emitter = _ir.NetlistEmitter(netlist, prepared)
-        emitter.emit_fragment(prepared.fragment, None)
-        netlist.check_comb_cycles()
+        netlist, drivers, origins = cells.elaborate(design, platform)
         self.cells, self.sources = netlist.cells, netlist.connections
         self.places: dict[Net, tuple[Wire, int]] = {}
         self.rams: dict[int, Wire] = {}
-        self.parts = _parts(netlist, emitter)
+        self.parts = _parts(netlist, origins)
         self._skip_sure_assignments()
         self._add_cell_wires()
         self.inputs: dict[str, Wire] = {}
@@ -117,7 +109,7 @@ class Netlist:
         whole = {*self.outputs.values()}
         for signal, nets in netlist.signals.items():
             fields = {} if nets in whole else netlist.signal_fields.get(signal, {})
-            self._add_signal(signal, tuple(nets), fields, emitter.drivers.get(signal, {}))
+            self._add_signal(signal, tuple(nets), fields, drivers.get(signal, {}))
 
     def add(self, wire: Wire) -> Wire:
         """Make ``wire`` the place of its nets."""
@@ -193,7 +185,6 @@ class Netlist:
                 self.add(wire)
 
 
-_FLOWS = {wiring.In: "input", wiring.Out: "output"}
 _HOLDERS = (cells.FlipFlop, cells.SyncReadPort, cells.AsyncReadPort, cells.Instance)
 
 
@@ -201,16 +192,13 @@ def _outputs(cell: int, start: int, width: int) -> tuple[Net, ...]:
     return tuple(cells.Net.from_cell(cell, start + bit) for bit in range(width))
 
 
-def _parts(netlist: Any, emitter: Any) -> list[Part]:
-    fragments = {
-        k: each for each, k in emitter.fragment_module_idx.items() if type(each) is Fragment
-    }
+def _parts(netlist: Any, origins: dict[int, Sequence[object]]) -> list[Part]:
     parts: list[Part] = []
     for number, module in enumerate(netlist.modules):
         # The innermost object that is neither a wrapper nor the bare module which it made.
         makers = [
             each
-            for each in fragments[number].origins or ()
+            for each in origins[number]
             if not isinstance(each, Module) and not type(each).__module__.startswith("amaranth.hdl")
         ]
         component: Any = makers[-1] if makers else None
