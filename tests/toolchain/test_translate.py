@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
 from tests.toolchain.main_branch import match_cells
+from viterbium.hdl.families.portable import block_ram
 from viterbium.toolchain.simulation.compiler import Recipe, load_library
 from viterbium.toolchain.simulation.translate import translate
 
@@ -102,6 +103,43 @@ def test_every_operator_and_store(width):
     simulator.add_clock(1e-8)
     simulator.add_testbench(compare)
     simulator.run()
+
+
+class Store(wiring.Component):
+    """A byte of each: the word to write, its address, the address to read, and the enables."""
+
+    given: In(32)
+    result: Out(16)
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.ram = ram = block_ram(8, 4)
+        writer = ram.write_port()
+        word, written, read, enables = (self.given.word_select(at, 8) for at in range(4))
+        m.d.comb += [writer.data.eq(word), writer.addr.eq(written), writer.en.eq(enables[0])]
+        for at, reader in enumerate([ram.read_port(), ram.read_port(transparent_for=[writer])]):
+            m.d.comb += [reader.addr.eq(read), reader.en.eq(enables[1])]
+            m.d.comb += self.result.word_select(at, 8).eq(reader.data)
+        return m
+
+
+def test_a_block_rams_read_is_spoilt_only_where_it_collides_with_a_write():
+    sources = {"design.cc": translate(Store()), "test.cc": DRIVER}
+    library = load_library(Recipe(sources, (), "test.cc", ["-O0"]))
+
+    def clock(word, written, read, *, writes=True, reads=True):
+        """What a plain port and a transparent one give after this clock."""
+        result = ctypes.create_string_buffer(4)
+        library.tick(bytes([word, written, read, writes + 2 * reads]), result)
+        library.tick(bytes(4), result)
+        return tuple(result.raw[:2])
+
+    clock(0x11, 1, 0)
+    assert clock(0x22, 2, 1) == clock(0x33, 1, 1, writes=False) == (0x11, 0x11)
+    assert clock(0x44, 1, 1, reads=False) == (0x11, 0x11)
+    plain, transparent = clock(0x55, 1, 1)
+    assert plain not in (0x44, 0x55) and transparent == 0x55
+    assert clock(0, 0, 1) == (0x55, 0x55)
 
 
 def test_the_switches_of_amaranths_main_branch_give_the_same_source():

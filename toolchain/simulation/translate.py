@@ -2,6 +2,9 @@
 
 The registers lie in two arrays, ``now`` and ``next``, that change roles after each clock. The code
 runs straight through, and is cut into short functions so that it compiles in linear time.
+
+A block RAM's read is undefined on a chip if the same word is written in that clock. Here such a
+read is wrong on purpose, so that a core which relies on it differs from the model.
 """
 
 import re
@@ -163,6 +166,11 @@ class _Design:
         self._initial: list[int] = []  # of each word of the registers
         #: By depth among a register's multiplexers and by condition: what to store then.
         self._overrides: dict[tuple[int, str], list[str]] = defaultdict(list)
+        #: Each RAM's write ports, by their cells' numbers.
+        self._writers: dict[int, dict[int, Any]] = defaultdict(dict)
+        for number, cell in enumerate(netlist.cells):
+            if isinstance(cell, cells.SyncWritePort):
+                self._writers[cell.memory][number] = cell
 
     def source(self) -> str:
         """The whole struct."""
@@ -217,12 +225,24 @@ class _Design:
         if isinstance(cell, cells.FlipFlop):
             return logic.value(cell.data)
         bits = logic.read(cell)
+        if logic.cells[cell.memory].attributes.get("no_rw_check"):
+            bits = logic.bitwise("^", bits, self._is_overwritten(cell) * len(bits))
         for writer in (logic.cells[number] for number in cell.transparent_for):
             collides = logic.equal(logic.value(writer.addr), logic.value(cell.addr))
             mask = logic.bitwise("&", logic.value(writer.en), collides * len(bits))
             changes = logic.bitwise("^", bits, logic.value(writer.data))
             bits = logic.bitwise("^", bits, logic.bitwise("&", changes, mask))
         return logic.mux(logic.value([cell.en])[0], bits, self._stored(first, len(bits)))
+
+    def _is_overwritten(self, reader: Any) -> Bits:
+        """Whether the word being read is written too, by a port that it has no bypass for."""
+        logic, collisions = self._logic, []
+        for number, writer in self._writers[reader.memory].items():
+            if number not in reader.transparent_for:
+                writes = logic.join("|", [logic.value([net]) for net in dict.fromkeys(writer.en)])
+                same = logic.equal(logic.value(writer.addr), logic.value(reader.addr))
+                collisions.append(logic.join("&", [writes, same]))
+        return logic.join("|", collisions)
 
     def _store(self, target: str, bits: Bits, depth: int = 0) -> None:
         """A reset or an enable that many registers share becomes one branch, after the rest."""
