@@ -9,7 +9,6 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import psutil
 import pytest
 
 from viterbium.boards import BuildError
@@ -85,12 +84,11 @@ def test_an_interrupted_run_leaves_no_compiler_running(use_compiler, tmp_path):
     program = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {LOAD}"
     with subprocess.Popen([sys.executable, "-c", program]) as run, pipe.open() as lifeline:
         pid, draft = lifeline.readline().split()
-        worker = psutil.Process(int(pid))
         run.send_signal(signal.SIGINT)
         assert run.wait() == -signal.SIGINT
         ended, _, _ = select.select([lifeline], [], [], 20)  # the pipe closes as the worker ends
         if not ended:
-            worker.kill()
+            os.kill(int(pid), signal.SIGKILL)
     assert ended and not Path(draft).exists() and not list(tmp_path.glob("cache/*.so"))
 
 

@@ -7,6 +7,7 @@ import os
 import platform
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -18,7 +19,6 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import platformdirs
-import psutil
 from amaranth.lib import wiring
 from filelock import FileLock
 
@@ -166,6 +166,7 @@ def _run_compiler(compiler: list[str], arguments: list[str], folder: Path) -> No
         stderr=subprocess.STDOUT,
         text=True,
         errors="replace",
+        start_new_session=True,
     ) as process:
         try:
             messages, _ = process.communicate()
@@ -178,9 +179,8 @@ def _run_compiler(compiler: list[str], arguments: list[str], folder: Path) -> No
 
 def _kill_with_children(pid: int) -> None:
     """A compiler's work is done by its children, which would outlive it."""
-    with suppress(psutil.NoSuchProcess):
-        process = psutil.Process(pid)
-        process.suspend()  # so that it starts no more of them
-        for child in process.children():
-            _kill_with_children(child.pid)
-        process.kill()
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
+    else:
+        with suppress(ProcessLookupError):
+            os.killpg(pid, signal.SIGKILL)
