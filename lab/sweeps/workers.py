@@ -1,12 +1,17 @@
 """Where a sweep's jobs run: in this process, on the local cores, or on a Dask cluster."""
 
 import logging
+import multiprocessing.connection
+import os
 import signal
 import textwrap
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from viterbium.lab.sweeps.blocks import count_blocks, count_on_chip
@@ -19,6 +24,10 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
+_JOBS_A_WORKER = 2
+_RESTARTS = 3
+#: A worker holds this while it may be sending a result, half of which would hang the pool.
+_between_jobs = threading.Lock()
 
 
 class Job(NamedTuple):
@@ -76,6 +85,94 @@ class ThisProcess:
         return [work(self._jobs.pop(), self._board)]
 
 
+def _finished(futures: Iterable[Future]) -> set[Future]:
+    return wait(futures, timeout=1, return_when=FIRST_COMPLETED).done
+
+
+class LocalCores:
+    """Worker processes. If one is killed, they all start again, and so do their jobs."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        #: Each job under way, and how often the workers have died while it was.
+        self._jobs: dict[Future, tuple[Job, int]] = {}
+        self._start()
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        lifeline, self._lifeline = context.Pipe(duplex=False)
+        self._executor = ProcessPoolExecutor(self._count, context, _join_pool, (lifeline,))
+        with _starting_workers():
+            for _ in range(self._count):  # a process starts only when there is work for it
+                self._executor.submit(int)
+
+    def close(self) -> None:
+        """End the workers, without waiting for their jobs."""
+        self._lifeline.close()
+        self._executor.shutdown()
+
+    def has_room(self) -> bool:
+        return len(self._jobs) < _JOBS_A_WORKER * self._count
+
+    def submit(self, job: Job, deaths: int = 0) -> None:
+        try:
+            future = self._executor.submit(_work_in_pool, job)
+        except BrokenProcessPool as error:  # for `collect` to mend
+            (future := Future()).set_exception(error)
+        self._jobs[future] = job, deaths
+
+    def collect(self) -> list[Done]:
+        finished = _finished(self._jobs)
+        if not any(isinstance(each.exception(), BrokenProcessPool) for each in finished):
+            self._jobs = {each: job for each, job in self._jobs.items() if each not in finished}
+            return [each.result() for each in finished]
+        lost, self._jobs = self._jobs.values(), {}
+        if any(deaths == _RESTARTS for _, deaths in lost):
+            raise ViterbiumError(
+                "the workers keep dying, as for want of memory, or in a script with no "
+                "'if __name__ == \"__main__\":' around its sweep; resume with `workers=1`"
+            )
+        self.close()
+        self._start()
+        for job, deaths in lost:
+            self.submit(job, deaths + 1)
+        return []
+
+
+def _join_pool(lifeline: Connection) -> None:
+    """Have a new worker end when ``lifeline`` closes, as it does if the sweep is killed, too."""
+
+    def end_with_the_sweep() -> None:
+        multiprocessing.connection.wait([lifeline])
+        _between_jobs.acquire(timeout=1)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _between_jobs.acquire()
+    threading.Thread(target=end_with_the_sweep, daemon=True).start()
+
+
+def _work_in_pool(job: Job) -> Done:
+    _between_jobs.release()
+    try:
+        return work(job)
+    finally:
+        _between_jobs.acquire()
+
+
+@contextmanager
+def _starting_workers() -> Iterator[None]:
+    """Processes that start in this block ignore Ctrl-C, and give numpy no threads of its own."""
+    with ExitStack() as stack:
+        if "OMP_NUM_THREADS" not in os.environ:
+            os.environ["OMP_NUM_THREADS"] = "1"
+            stack.callback(os.environ.pop, "OMP_NUM_THREADS")
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            stack.callback(signal.signal, signal.SIGINT, before)
+        yield
+
+
 @contextmanager
 def _cluster_errors() -> Iterator[None]:
     try:
@@ -91,12 +188,17 @@ def _cluster_errors() -> Iterator[None]:
 
 
 class Cluster:
-    """A Dask client's workers. Dask runs a lost worker's jobs again on another."""
+    """A Dask scheduler's workers. Dask runs a lost worker's jobs again on another."""
 
-    def __init__(self, client: Any) -> None:
-        self._client = client
-        self._futures: set[Any] = set()
+    def __init__(self, address: str) -> None:
+        self._client = _connect(address)
+        self._executor = self._client.get_executor(pure=False)
+        self._futures: set[Future] = set()
         self._threads, self._counted_at = -1, -float("inf")
+
+    def close(self) -> None:
+        """Leave the cluster, which drops our jobs."""
+        self._client.close()
 
     @_cluster_errors()
     def has_room(self) -> bool:
@@ -105,90 +207,55 @@ class Cluster:
             if not threads and self._threads:
                 log.warning("the scheduler has no workers; waiting for one")
             self._threads, self._counted_at = threads, time.monotonic()
-        return len(self._futures) < 2 * max(1, self._threads)
+        return len(self._futures) < _JOBS_A_WORKER * max(1, self._threads)
 
     @_cluster_errors()
     def submit(self, job: Job) -> None:
-        self._futures.add(self._client.submit(work, job, pure=False))
+        self._futures.add(self._executor.submit(work, job))
 
     @_cluster_errors()
     def collect(self) -> list[Done]:
-        import distributed
-
-        try:
-            done = distributed.wait(self._futures, timeout=1, return_when="FIRST_COMPLETED").done
-        except TimeoutError:
-            return []
-        self._futures -= done
-        return [future.result() for future in done]
+        finished = _finished(self._futures)
+        self._futures -= finished
+        return [future.result() for future in finished]
 
 
-@contextmanager
-def local_cluster(workers: int | None) -> Iterator[str]:
-    """Start worker processes that listen on loopback alone, and yield their scheduler's address."""
-    import dask
-    import distributed
-
-    # No web pages, and none of the samplers that keep taking the interpreter's lock.
-    settings = {
-        "distributed.scheduler.http.routes": [],
-        "distributed.worker.http.routes": [],
-        "distributed.worker.profile.enabled": False,
-        "distributed.admin.system-monitor.gil.enabled": False,
-        "distributed.admin.system-monitor.interval": "10s",
-        "distributed.admin.tick.interval": "500ms",
-        "distributed.scheduler.active-memory-manager.start": False,
-        # Dask's default hands each freed array back to the system, which costs half the speed.
-        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 28,
-        "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
-    }
-    with dask.config.set(settings):
-        with _deaf_to_ctrl_c():
-            started = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-                memory_limit=0,
-            )
-        with started:
-            yield started.scheduler_address
-
-
-@contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Processes that start in this block ignore Ctrl-C, and leave it to this one to end them."""
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-            stack.callback(signal.signal, signal.SIGINT, before)
-        yield
-
-
-@contextmanager
-def cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
-    """Join ``scheduler``, or else start local workers."""
-    import distributed
-    from distributed.comm import get_address_host_port
-
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+        from distributed.comm import get_address_host_port
+    except ImportError:
+        raise InputError(
+            "`scheduler` needs Dask; install the package's cluster extra "
+            "(pip install 'dask[distributed]')"
+        ) from None
     # Their logs are tracebacks of failures that Dask either mends or raises.
-    for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
+    names = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
+    for logger in map(logging.getLogger, names):
         logger.handlers, logger.propagate = [logging.NullHandler()], False
-    with ExitStack() as stack:
-        address = scheduler or stack.enter_context(local_cluster(workers))
-        try:
-            get_address_host_port(address)
-        except (NotImplementedError, ValueError):
-            raise InputError(f"`scheduler` takes tcp://HOST:PORT, not {address}") from None
-        try:
-            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, TypeError, ValueError) as error:
-            raise ViterbiumError(
-                f"cannot reach a scheduler at {address} ({error}); start `dask scheduler`, and "
-                "give the address that it prints"
-            ) from None
-        stack.callback(client.close)
-        with client.as_current():
-            yield Cluster(client)
+    try:
+        get_address_host_port(address)
+    except (NotImplementedError, ValueError):
+        raise InputError(f"`scheduler` takes tcp://HOST:PORT, not {address}") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, TypeError, ValueError) as error:
+        raise ViterbiumError(
+            f"cannot reach a scheduler at {address} ({error}); start `dask scheduler`, and "
+            "give the address that it prints"
+        ) from None
+
+
+def cluster(workers: int, scheduler: str | None) -> AbstractContextManager[Workers]:
+    """Join ``scheduler``, or else start local workers."""
+    return closing(Cluster(scheduler) if scheduler else LocalCores(workers))
+
+
+@contextmanager
+def local_cluster(workers: int) -> Iterator[str]:
+    """Start Dask workers that listen on loopback alone, and yield their scheduler's address."""
+    from distributed import LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as started:
+        yield started.scheduler_address

@@ -6,10 +6,12 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
+from tests.lab.own_decoder import viterbi
 from viterbium.lab.sweeps import sweep as sweeping
 from viterbium.lab.sweeps.blocks import count_blocks
 from viterbium.lab.sweeps.counts import Counts
@@ -18,7 +20,7 @@ from viterbium.lab.sweeps.sweep import Stop, sweep
 from viterbium.lab.sweeps.trial import Trial
 from viterbium.lab.sweeps.workers import work
 from viterbium.scripts.cli import run
-from viterbium.sim_model import Code, Description
+from viterbium.sim_model import Code, Description, InputError, ViterbiumError
 
 K3 = Description(Code.parse("7,5"), frame=200)
 SWEEP = [
@@ -118,16 +120,64 @@ def test_local_workers_give_the_same_counts(local_run, start, tmp_path):
     assert all(line.startswith("Sweeping") for line in messages.splitlines())
 
 
-def test_ctrl_c_ends_local_workers_quietly(start, tmp_path):
-    file = tmp_path / "endless.json"
-    endless = [*SWEEP, "--events", 0, "--max-bits", 1e15, "--workers", 2, "-o", file]
+def messages_after_ctrl_c(start, folder, *workers):
+    file = folder / "endless.json"
+    endless = [*SWEEP, "--events", 0, "--max-bits", 1e15, *workers, "-o", file]
     process = start("viterbium.scripts", *endless, stderr=subprocess.PIPE, process_group=0)
     wait_until(file.exists)
     os.killpg(process.pid, signal.SIGINT)
     messages = process.communicate(timeout=120)[1].decode().splitlines()
-    assert [line for line in messages if line and not line.startswith("Sweeping")] == [
-        "interrupted"
-    ]
+    return [line for line in messages if line and not line.startswith("Sweeping")]
+
+
+def test_ctrl_c_ends_local_workers_quietly(start, tmp_path):
+    assert messages_after_ctrl_c(start, tmp_path, "--workers", 2) == ["interrupted"]
+
+
+def test_a_local_worker_that_is_killed_costs_no_count(tmp_path, monkeypatch):
+    monkeypatch.setenv("DIED", str(tmp_path / "died"))
+    trial = Trial(K3, 4, stand_in=f"{__name__}:dying_once")
+    (point,) = sweep([trial], Stop(), workers=2)
+    assert (tmp_path / "died").exists() and [point] == sweep([trial], Stop())
+
+
+def test_local_workers_that_keep_dying_end_the_sweep_with_a_message(monkeypatch):
+    monkeypatch.setattr("viterbium.lab.sweeps.workers._RESTARTS", 1)
+    with pytest.raises(ViterbiumError, match="keep dying"):
+        sweep([Trial(K3, 4, stand_in=f"{__name__}:dying")], Stop(), workers=2)
+
+
+def dying(*_):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def dying_once(*arguments):
+    with suppress(FileExistsError):
+        Path(os.environ["DIED"]).touch(exist_ok=False)
+        dying()
+    return viterbi(*arguments)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT], ids=["killed", "interrupted"])
+def test_busy_local_workers_end_with_their_sweep(ending, start, tmp_path):
+    hung = tmp_path / "hung"
+    arguments = [*SWEEP, "--workers", 2, "-o", tmp_path / "sweep.json"]
+    options = {"env": hanging_after(0, hung), "stderr": subprocess.PIPE, "process_group": 0}
+    process = start("viterbium.scripts", *arguments, **options)
+    wait_until(hung.exists)
+    process.send_signal(ending)
+    try:
+        process.communicate(timeout=60)  # the pipe stays open while any worker lives
+    except subprocess.TimeoutExpired:
+        os.killpg(process.pid, signal.SIGKILL)
+        raise
+    assert process.returncode != 0
+
+
+def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match="cluster extra"):
+        sweep([Trial(K3, 4)], Stop(), scheduler="tcp://127.0.0.1:1")
 
 
 @pytest.mark.soak
@@ -152,6 +202,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_counts(local_run, start, t
         victim.kill()
         assert process.wait(timeout=300) == 0
         assert len(client.nthreads()) == 1
+        assert messages_after_ctrl_c(start, tmp_path, "--scheduler", address) == ["interrupted"]
     assert file.read_text() == local_run
 
 
