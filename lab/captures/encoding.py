@@ -65,7 +65,8 @@ def encode_file(
         open_symbol_writer(output, output_format, paired=paired) as writer,
         progress("Encoding", source.size) as show,
     ):
-        payloads = link.sent(read_bits(source, format, link.payload_bits, layout), run)
+        bits = read_bits(source, format, link.payload_bits, layout)
+        payloads = link.sent(bits, run, fill_bits=7 if format in ("packed", "hex") else 0)
         for piece in run.transmit(link.stages, payloads):
             values = piece.values.view(np.float64) if paired else piece.values.real
             written += len(values)
@@ -73,12 +74,9 @@ def encode_file(
                 noise = sigma * rng.standard_normal(len(values)) if sigma else 0
                 writer.write(values + noise, piece.ends * (1 + paired))
             show(source.position)
-        spare = run.left_over.values if run.left_over else 0
         if not written:
-            need = f"; a frame needs {link.payload_bits:,}" if spare else ""
             raise InputError(
-                f"{source.name} holds {spare} bits{need}; check it, or give "
-                "`format='packed'` to send its bytes"
+                f"{source.name} holds 0 bits; check it, or give `format='packed'` to send its bytes"
             )
     for warning in run.warnings:
         log.warning(warning)
@@ -92,11 +90,6 @@ def encode_file(
         log.warning(
             f"{-written % 8} symbols fill the last byte, and `decode` takes them for data unless "
             "it is given `frame`"
-        )
-    if spare > (0 if format in ("bits", "unpacked") else 7):
-        log.warning(
-            f"{source.name} ends in mid-frame: its last {spare:,} bits, of the "
-            f"{link.payload_bits:,} that a frame takes, are left out"
         )
 
 

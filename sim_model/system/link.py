@@ -1,9 +1,10 @@
 """A whole link: a decoder's description, and the stages around that decoder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import prod
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -66,6 +67,8 @@ class Link(Chain):
 
     #: The options that it was made from, with a file's further keys; empty if it was not.
     origin: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+    #: The files that it was read from, which no run with this link may overwrite.
+    files: list[Path] = field(default_factory=list, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         require_description(self.description)
@@ -121,10 +124,15 @@ class Link(Chain):
         """Cut points or values into what the first stage takes."""
         return _cut(arrays, self.frame_before(0) if self.takes_frames else None, self.takes, run)
 
-    def sent(self, arrays: Iterable[Bits], run: Run) -> Pieces:
-        """Cut payload into what the last stage's inverse takes."""
+    def sent(self, arrays: Iterable[Bits], run: Run, fill_bits: int = 0) -> Pieces:
+        """Cut payload into what the last stage's inverse takes. Zeros complete the last frame.
+
+        Up to ``fill_bits`` zeros after the last whole frame only fill a byte, and are no payload.
+        """
+        if self.payload_bits:
+            arrays = _padded(arrays, self.payload_bits, fill_bits, run)
         pieces = _cut(arrays, self.payload_bits, Kind.BITS, run)
-        return _checked_heads(pieces, self.heads(), run) if self.heads().size else pieces
+        return _checked_heads(pieces, self.heads()) if self.heads().size else pieces
 
     def random_payloads(self, rng: np.random.Generator, frames: int, bits: int) -> Bits:
         """A row for each frame, with any sync word that it keeps. A stream's rows have ``bits``."""
@@ -165,17 +173,35 @@ def _with_heads(frames: Bits, heads: Bits, first: int) -> Bits:
     return np.hstack([heads[turns], frames[:, heads.shape[1] :]])
 
 
-def _checked_heads(pieces: Pieces, heads: Bits, run: Run) -> Pieces:
-    count = changed = 0
+def _padded(arrays: Iterable[Bits], length: int, fill_bits: int, run: Run) -> Iterator[Bits]:
+    frames = Rows(arrays, length)
+    yield from (rows.ravel() for rows in frames)
+    if not (count := len(frames.rest)):
+        return
+    if frames.count and count <= fill_bits and not frames.rest.any():
+        return
+    run.warnings.append(
+        f"the payload ends after {count:,} of its last frame's {length:,} bits; zeros fill the rest"
+    )
+    yield np.pad(frames.rest, (0, length - count))
+
+
+def _checked_heads(pieces: Pieces, heads: Bits) -> Pieces:
+    count = 0
     for piece in pieces:
-        frames = _with_heads(piece.rows, heads, count)
-        count, changed = count + len(frames), changed + (frames != piece.rows).any(axis=1).sum()
-        yield Piece.of_rows(frames)
-    if changed:
-        run.warnings.append(
-            f"with `keep_sync`, a payload starts with its sync word; {changed:,} of {count:,} did "
-            f"not, so their first {heads.shape[1]} bits were replaced"
-        )
+        wanted = _with_heads(piece.rows, heads, count)
+        for row in np.flatnonzero((wanted != piece.rows).any(axis=1)):
+            found, word = (
+                np.packbits(frames[row, : heads.shape[1]]).tobytes().hex().upper()
+                for frames in (piece.rows, wanted)
+            )
+            raise InputError(
+                f"payload {count + row:,} (from 0) starts with {found}, not with its sync word "
+                f"{word}; with `keep_sync`, start each payload of {wanted.shape[1]:,} bits with "
+                "the word whose turn it is"
+            )
+        count += len(wanted)
+        yield piece
 
 
 def _cut(arrays: Iterable[npt.NDArray], length: int | None, kind: Kind, run: Run) -> Pieces:

@@ -72,7 +72,7 @@ def test_decode(viterbium, options, words):
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        ("encode in.bits --frame 99 -o out/manifest.json --output-format s8", "a frame needs 99"),
+        ("encode in.bits --link sbas -o out/manifest.json --output-format s8", "sync word 53"),
         ("encode in.bits --ebn0 nan", "--ebn0"),
         ("encode in.bits -o in.bits", "named twice"),
         ("generate -o out --name 9lives", "no Verilog name"),
