@@ -2,6 +2,7 @@
 
 import logging
 import re
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -71,14 +72,27 @@ def progress(label: str, total: float | None = None) -> Iterator[Callable[[float
         columns = (SpinnerColumn(), *Progress.get_default_columns(), TimeElapsedColumn())
         with Progress(*columns, console=_console, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(label, total=total)
-            yield lambda done: bar.update(task, completed=done)
+            yield lambda done: bar.update(
+                task, completed=done, description=label if total else f"{label}: {done:,.0f}"
+            )
         return
-    shown = time.monotonic()
+    amount, ended, start = 0.0, threading.Event(), time.monotonic()
 
     def update(done: float) -> None:
-        nonlocal shown
-        if time.monotonic() - shown >= _SECONDS_BETWEEN_LINES:
-            shown = time.monotonic()
-            say(f"{label}: {done / total:.0%}" if total else f"{label}: {done:,.0f}")
+        nonlocal amount
+        amount = done
 
-    yield update
+    def report() -> None:
+        shown, wait = None, _SECONDS_BETWEEN_LINES
+        while not ended.wait(wait):
+            done = f"{amount / total:.0%} " if total else f"{amount:,.0f} " * bool(amount)
+            say(f"{label}: {done}after {time.monotonic() - start:,.0f} s")
+            # A pipe may be idle for days, so lines with no news become rarer.
+            shown, wait = amount, 2 * wait if amount == shown else _SECONDS_BETWEEN_LINES
+
+    # One step, such as the search of a frame, may take minutes, so a thread keeps the time.
+    threading.Thread(target=report, daemon=True).start()
+    try:
+        yield update
+    finally:
+        ended.set()

@@ -24,8 +24,8 @@ _OTHERS = set(link_options()) - {
 def command(choices: Choices, width: int) -> None:
     """Find the CRC with the best distance spectrum, and print it as --crc takes it."""
     description = choices.but(**dict.fromkeys(_OTHERS)).for_transmitter().description()
-    with progress("Searching"):
-        crc, spectrum, equals = design_crc(description, width=width)
+    with progress("Searching codewords of weight") as show:
+        crc, spectrum, equals = design_crc(description, width=width, show=show)
     click.echo(str(crc))
     for weight, count in spectrum.items():
         say(f"Codewords of weight {weight} that pass it: {count:,}")

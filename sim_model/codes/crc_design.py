@@ -6,6 +6,7 @@ let the fewest codewords through.
 """
 
 import logging
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,10 +40,13 @@ class CrcDesign(NamedTuple):
     equals: list[Crc]
 
 
-def design_crc(description: Coding, *, width: int) -> CrcDesign:
+def design_crc(
+    description: Coding, *, width: int, show: Callable[[float], None] = lambda weight: None
+) -> CrcDesign:
     """The best CRC of ``width`` bits for the description's code, pattern, termination and frame.
 
-    ``frame`` counts the CRC too. Of equal polynomials, the lowest is chosen.
+    ``frame`` counts the CRC too. Of equal polynomials, the lowest is chosen. ``show`` is told each
+    weight as the search reaches it; how many it will need is not known.
 
     Examples
     --------
@@ -61,6 +65,7 @@ def design_crc(description: Coding, *, width: int) -> CrcDesign:
 
     codewords, spectrum = Codewords(description), {}
     for weight in range(HEAVIEST + 1):
+        show(weight)
         if (passing := count_passing(codewords, weight, polys, width)) is None:
             log.info("Weight %d has too many codewords to count, so the search ends", weight)
             break
