@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import tempfile
 import warnings
 from importlib import import_module
 from typing import Any, NoReturn
@@ -14,6 +15,7 @@ import click
 from viterbium.scripts import commands
 from viterbium.scripts.console import say, show_logs
 from viterbium.sim_model import InputError, ViterbiumError
+from viterbium.toolchain.files import one_run
 
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
@@ -42,6 +44,7 @@ def viterbium() -> None:
     """Decoders for convolutional codes: a golden model, FPGA cores and bitstreams."""
 
 
+@one_run()
 def run(arguments: list[str]) -> int:
     """Run the command, and return its exit status."""
     show_logs()
@@ -57,8 +60,10 @@ def run(arguments: list[str]) -> int:
     except ViterbiumError as error:
         return _fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILED)
     except OSError as error:
-        if error.errno == errno.EBADF and not error.filename:
+        if error.errno == errno.EBADF:
             return _fail("the output is closed; redirect it to a file, or name one", BAD_INPUT)
+        if error.errno == errno.ENOSPC and not error.filename:  # every other output has a name
+            error.filename = f"standard output, or a file in {tempfile.gettempdir()}"
         place = f"{error.filename}: " if error.filename else ""
         return _fail(f"{place}{error.strerror or error}", BAD_INPUT)
     except MemoryError:

@@ -1,9 +1,11 @@
 """A file of symbols, as the first stage of a link takes it."""
 
+import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice, takewhile
 from numbers import Real
 from pathlib import Path
@@ -12,9 +14,17 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from viterbium.lab.captures.offset import LARGEST_TRIAL_K, OffsetRemover, misfit
 from viterbium.lab.choices import nearest
-from viterbium.lab.formats.names import SYMBOL_FORMATS, TextLayout, parse_columns, symbol_format
+from viterbium.lab.formats.names import (
+    STANDARD_STREAM,
+    SYMBOL_FORMATS,
+    TextLayout,
+    parse_columns,
+    symbol_format,
+)
 from viterbium.lab.formats.reading import Samples, open_samples
+from viterbium.lab.formats.recording import files_of
 from viterbium.lab.progress import Progress, unseen
 from viterbium.sim_model import InputError, Link
 from viterbium.sim_model.base.arrays import Reals
@@ -23,9 +33,14 @@ from viterbium.sim_model.base.rows import Rows
 from viterbium.sim_model.stages.demap import Demap
 from viterbium.sim_model.stages.piece import Pieces
 from viterbium.sim_model.stages.stage import Run
+from viterbium.toolchain.files import note_inputs
+
+log = logging.getLogger(__name__)
 
 #: Steps that a hardware engine takes at once, so that progress moves.
 _SLICE_STEPS = {"rtl": 1 << 17, "board": 1 << 14}
+#: The same for a sequential search, which may take a thousand moves for each step.
+_FANO_STEPS = 1 << 11
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +50,7 @@ class Reading:
     format: str | None = None
     skip: int = 0
     erasure_value: float | None = None
-    dc_offset: float = 0.0
+    dc_offset: float | None = None
     heading_rows: int | None = None
     columns: str | tuple[int, ...] | None = None
 
@@ -43,7 +58,8 @@ class Reading:
         require_range("`skip`", self.skip, 0, 1 << 62)
         if self.format not in (None, *SYMBOL_FORMATS):
             raise InputError(f"`format` must be one of {', '.join(SYMBOL_FORMATS)}")
-        if not (isinstance(self.dc_offset, Real) and math.isfinite(self.dc_offset)):
+        offset = 0 if self.dc_offset is None else self.dc_offset
+        if not (isinstance(offset, Real) and math.isfinite(offset)):
             raise InputError(f"`dc_offset` must be a finite number, not {self.dc_offset}")
 
     @classmethod
@@ -67,18 +83,21 @@ class Reading:
 
 
 class Capture:
-    """An open file's values, centred on 0. How the file arrives never changes them.
+    """An open file's values, centred on 0. The pieces in which they arrive never change them.
 
     Attributes
     ----------
     signs
         How many values so far were below the centre, and how many above.
+    offset
+        What is subtracted from them: ``dc_offset``, or else an offset that a trial has proved.
     """
 
     def __init__(self, samples: Samples, reading: Reading) -> None:
         self.source, self.reading, self._samples = samples.source, reading, samples
         self.count, self.signs = 0, np.zeros(2, np.int64)
-        self._sums = np.zeros(2)
+        self._sums, self.offset = np.zeros(2), reading.dc_offset or 0.0
+        self._fault: InputError | None = None
 
     @property
     def bias(self) -> float:
@@ -91,28 +110,67 @@ class Capture:
         """Of the values so far, erasures apart."""
         return float(self._sums[0] / max(1, self.signs.sum()))
 
-    def values(self, skip: int) -> Iterator[Reals]:
-        """The numbers after the first ``skip``."""
-        reading, samples = self.reading, self._samples
-        for piece in samples.pieces:
-            start = min(max(0, skip - self.count), len(piece))
-            with np.errstate(invalid="ignore"):
-                values = piece[start:].astype(np.float64)
-            if len(wrong := np.flatnonzero(~np.isfinite(values))):
-                raise InputError(
-                    f"{self.source.name}: value {self.count + start + wrong[0]:,} (from 0) is "
-                    f"{values[wrong[0]]}; write 0 for an erasure, or check `format`"
-                )
-            self.count += len(piece)
-            values -= samples.centre + reading.dc_offset
-            if reading.erasure_value is not None:
-                values[piece[start:] == reading.erasure_value] = 0
+    def values(self, skip: int, link: Link | None = None) -> Iterator[Reals]:
+        """The numbers after the first ``skip``; with a ``link``, less any offset that it proves."""
+        pieces = self._until_fault(self._read(skip))
+        is_soft = self._samples.centre != 0.5
+        if link and is_soft and self.reading.dc_offset is None and can_try(link):
+            remover = OffsetRemover(partial(self.misfit, link), self._note_offset)
+            pieces = remover.centred(pieces, is_live=self.source.size is None)
+        for values in pieces:
             self.signs += np.count_nonzero(values < 0), np.count_nonzero(values > 0)
             bounded = values.clip(-1e100, 1e100)
             self._sums += bounded.sum(), np.square(bounded).sum()
             yield values
 
-    def points(self, demap: Demap) -> Iterator[npt.NDArray]:
+    def _read(self, skip: int) -> Iterator[Reals]:
+        reading, samples = self.reading, self._samples
+        for piece in samples.pieces:
+            start = min(max(0, skip - self.count), len(piece))
+            with np.errstate(invalid="ignore"):
+                values = piece[start:].astype(np.float64)
+            values -= samples.centre + (reading.dc_offset or 0)
+            if reading.erasure_value is not None:
+                values[piece[start:] == reading.erasure_value] = 0
+            for wrong in np.flatnonzero(~np.isfinite(values)):
+                if self.source.size is None:
+                    yield values[:wrong]
+                raise InputError(
+                    f"{self.source.name}: value {self.count + start + wrong:,} (from 0) is "
+                    f"{values[wrong]}; write 0 for an erasure, or check `format`"
+                )
+            self.count += len(piece)
+            yield values
+
+    def _until_fault(self, pieces: Iterator[Reals]) -> Iterator[Reals]:
+        """A pipe cannot be read again, so it ends at a bad value, and what came is decoded."""
+        try:
+            yield from pieces
+        except InputError as error:
+            if self.source.size is not None:
+                raise
+            self._fault = error
+
+    def raise_fault(self) -> None:
+        """Fail if a bad value has ended a pipe."""
+        if self._fault:
+            raise self._fault
+
+    def misfit(self, link: Link, values: Reals) -> float:
+        """How badly some values, taken as this file's are, fit the link's code."""
+        if isinstance(first := link.stages[0], Demap):
+            return misfit(link, _as_points([values], self._width(first)), has_samples=False)
+        return misfit(link, [values], has_samples=self.reading.format == "s8")
+
+    def _note_offset(self, offset: float) -> None:
+        self.offset = offset
+        self.signs[:] = self._sums[:] = 0  # a pipe's first values were counted with it
+        log.info(f"Removing a DC offset of {offset:.3g}; `dc_offset=0` leaves it in")
+
+    def _width(self, demap: Demap) -> int:
+        return 2 if self._samples.paired else demap.constellation.axes
+
+    def points(self, demap: Demap, link: Link | None = None) -> Iterator[npt.NDArray]:
         """The points after ``skip`` symbols."""
         modulation, skip = demap.constellation, self.reading.skip
         if self._samples.centre == 0.5:
@@ -122,9 +180,8 @@ class Capture:
                 f"`skip` counts symbols, of which a {demap.modulation} point has "
                 f"{modulation.bits}; skip whole points"
             )
-        width = 2 if self._samples.paired else modulation.axes
-        rows = Rows(self.values(skip // modulation.bits * width), width)
-        return (each @ np.array([1, 1j][:width], complex) for each in rows)
+        width = self._width(demap)
+        return _as_points(self.values(skip // modulation.bits * width, link), width)
 
     def reaching(
         self,
@@ -140,8 +197,14 @@ class Capture:
         A bad file fails in this call, before any engine is built.
         """
         first = link.stages[0]
-        arrays = self.points(first) if isinstance(first, Demap) else self.values(self.reading.skip)
-        size = _SLICE_STEPS.get(engine, 1 << 30) * link.description.code.n
+        arrays = (
+            self.points(first, link)
+            if isinstance(first, Demap)
+            else self.values(self.reading.skip, link)
+        )
+        is_fano = link.description.decoder.name == "fano"
+        steps = _FANO_STEPS if is_fano else _SLICE_STEPS.get(engine, 1 << 30)
+        size = steps * link.description.code.n
         run.first_symbol = self.reading.skip
         run.has_samples = self.reading.format == "s8" and not isinstance(first, Demap)
         pieces = link.received(self._sliced(arrays, size, progress, label), run)
@@ -188,12 +251,27 @@ class Capture:
         return InputError(f"there is nothing whole to decode: {name} {what}; {fix}")
 
 
+def can_try(link: Link) -> bool:
+    """Whether a trial decode is quick enough."""
+    return link.description.code.constraint_length <= LARGEST_TRIAL_K
+
+
+def _as_points(values: Iterable[Reals], width: int) -> Iterator[npt.NDArray]:
+    return (rows @ np.array([1, 1j][:width], complex) for rows in Rows(values, width))
+
+
 @contextmanager
 def open_capture(path: str | Path, reading: Reading) -> Iterator[Capture]:
     """Open a file of symbols, or standard input for ``-``."""
     format = symbol_format(str(path), reading.format)
+    note_inputs(*([path] if path == STANDARD_STREAM else files_of(path)))
     with open_samples(str(path), format, reading.layout) as samples:
-        yield Capture(samples, replace(reading, format=format))
+        note_inputs(None if path == STANDARD_STREAM else samples.source.name)  # a SigMF data set
+        capture = Capture(samples, replace(reading, format=format))
+        try:
+            yield capture
+        finally:  # the fault is the cause of any other error, such as that no frame was found
+            capture.raise_fault()
 
 
 def read_symbols(path: str | Path, **reading: Any) -> Reals:

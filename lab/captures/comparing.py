@@ -22,7 +22,6 @@ from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import bit_format
 from viterbium.lab.formats.reading import read_bits
 from viterbium.lab.formats.source import open_source
-from viterbium.lab.formats.writing import refuse_same_file
 from viterbium.lab.progress import Progress, unseen
 from viterbium.sim_model import (
     Decoded,
@@ -40,7 +39,7 @@ from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.stages.decode import Decode
 from viterbium.sim_model.stages.piece import Evidence, Pieces, with_marked_end
 from viterbium.sim_model.stages.stage import Run
-from viterbium.toolchain.files import replacing
+from viterbium.toolchain.files import note_inputs, one_run, replacing
 from viterbium.toolchain.simulation.interpreted import InterpretedEngine
 from viterbium.toolchain.simulation.rtl import RtlEngine
 
@@ -52,6 +51,7 @@ _STEPS_A_BATCH = 1 << 16
 _NOTHING = Piece(np.zeros(0, np.uint8))
 
 
+@one_run()
 def compare(
     link: Link | Description,
     path: str | Path | None = None,
@@ -71,7 +71,9 @@ def compare(
     The result has the first ``difference``, or None, and a ``verdict()`` in one line.
     """
     link, where = Link.of(link), EngineChoice.named(engine)
-    refuse_same_file(path, against, report, where.vcd, where.bitstream)
+    note_inputs(against, *link.files)
+    if where.bitstream:
+        note_inputs(where.bitstream, *where.bitstream.parent.glob("manifest*.json"))
     require_range("`seed`", seed, 0, 1 << 128)
     where = _check(where, path, against, output_format)
     pins = pin_top_of(where.bitstream) if where.bitstream else None
@@ -130,6 +132,8 @@ def compare(
                 raise ViterbiumError(f"there is no frame to compare; {fix}")
             if path and not link.finds_frames and (left_over := capture.left_over(run)):
                 log.warning(f"{capture.source.name} {left_over}; that part is left out")
+        if path:
+            capture.raise_fault()
         if notes:
             notes.finish(hardware, link, work, work.bits, difference=comparison.difference)
     return comparison

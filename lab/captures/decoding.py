@@ -11,7 +11,7 @@ from viterbium.lab.captures.diagnosis import can_align, diagnose
 from viterbium.lab.captures.report import Report, Totals
 from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import decoded_format
-from viterbium.lab.formats.writing import BitWriter, KissWriter, open_output, refuse_same_file
+from viterbium.lab.formats.writing import BitWriter, KissWriter, open_output
 from viterbium.lab.progress import Progress, counted, unseen
 from viterbium.sim_model import (
     Decoded,
@@ -27,7 +27,7 @@ from viterbium.sim_model.stages.lock import Lock
 from viterbium.sim_model.stages.reed_solomon import ReedSolomon
 from viterbium.sim_model.stages.stage import Run
 from viterbium.sim_model.system.status import has_verdict, is_good
-from viterbium.toolchain.files import replacing
+from viterbium.toolchain.files import note_inputs, one_run, replacing
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ _FAILURES = {"rs_ok": "had more errors than Reed-Solomon corrects", "crc_ok": "f
 _IF_ALL_FAIL = {"rs_ok": "; if the signal is good, check `rs_basis`, `rs_depth` and `randomiser`"}
 
 
+@one_run()
 def decode_file(
     path: str | Path,
     link: Link | Description,
@@ -59,7 +60,7 @@ def decode_file(
         If no frame is found.
     """
     link, where = Link.of(link), EngineChoice.named(engine)
-    refuse_same_file(path, output, report, where.vcd)
+    note_inputs(*link.files)
     format = decoded_format(str(output), output_format) if output else ""
     payload_only = link.origin.get("payload_only", False) if payload_only is None else payload_only
     good_only = link.origin.get("good_only", False) if good_only is None else good_only
@@ -97,6 +98,7 @@ def decode_file(
                 notes.add(frames)
         if writer:
             writer.finish()
+        capture.raise_fault()
         _judge(capture, link, run, work, found)
         if notes:
             notes.finish(decoder, link, work, found.bits)

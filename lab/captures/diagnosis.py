@@ -1,14 +1,13 @@
 """When the output is noise: try the usual mistakes on the file's beginning, and name the fix."""
 
 import io
-import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from viterbium.lab.captures.capture import Capture, Reading
+from viterbium.lab.captures.capture import Capture, Reading, can_try
+from viterbium.lab.captures.offset import BIASED, LARGEST_TRIAL_K, TRIAL_VALUES, silenced
 from viterbium.lab.captures.report import Totals
 from viterbium.lab.formats.names import HARD_FORMATS, RAW_TYPES
 from viterbium.lab.formats.reading import read_samples
@@ -32,7 +31,6 @@ from viterbium.sim_model.stages.timeline import Timeline
 
 _FEWEST_SYMBOLS = 100  # to judge by
 _TRIAL_STATES = 1 << 21  # states times steps that one trial may take
-_BIASED = 0.2  # a mean, in standard deviations, that costs a decoder several tenths of a dB
 
 
 def diagnose(capture: Capture, link: Link, work: Totals, found: Totals) -> str | None:
@@ -49,10 +47,12 @@ def diagnose(capture: Capture, link: Link, work: Totals, found: Totals) -> str |
         return f"{one_sided}; write 0 as -1, for an exact 0 is an erasure"
     if found.status["rs_ok"]:  # whatever else the file holds
         return None
-    if offset := _dc_offset(capture, guess, is_one_sided or _noisiness(work) > 1.05):
-        return (
-            f"{name} has a DC offset, which costs frames; remove it with `dc_offset={offset:.3g}`"
-        )
+    if not found.status["crc_ok"] and (format := _other_signedness(capture, link)):
+        kind = "unsigned" if format == "u8" else "signed"
+        return f"the bytes of {name} fit the code better as {kind} ones; try `format='{format}'`"
+    if not can_try(link) and (is_one_sided or _noisiness(work) > 1.05) and _is_biased(capture):
+        offset = capture.offset + capture.mean
+        return f"{name} may have a DC offset; try `dc_offset={offset:.3g}`"
     if found.frames and "inverted" in found.status:  # between sync words, a stream may be noise
         return _diagnose_frames(link, found)
     if is_one_sided:
@@ -110,17 +110,6 @@ def _diagnose_frames(link: Link, found: Totals) -> str | None:
     )
 
 
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """Drop the warnings of work that is only a trial."""
-    before = logging.root.manager.disable
-    logging.disable()
-    try:
-        yield
-    finally:
-        logging.disable(before)
-
-
 @dataclass(frozen=True)
 class _Guess:
     """One way to decode the ``head`` of a file."""
@@ -135,7 +124,8 @@ class _Guess:
     def of(cls, capture: Capture, link: Link) -> "_Guess":
         (quantise,) = (stage for stage in link.stages if isinstance(stage, Quantise))
         others = (s for s in link.stages if s.order < Align.order and s is not quantise)
-        return cls(capture.source.head, capture.reading, link.decoding, quantise, tuple(others))
+        reading = replace(capture.reading, dc_offset=capture.offset)
+        return cls(capture.source.head, reading, link.decoding, quantise, tuple(others))
 
     def read(self, **changes: object) -> "_Guess":
         return replace(self, reading=replace(self.reading, **changes))  # type: ignore[arg-type]
@@ -149,7 +139,10 @@ class _Guess:
 
     @property
     def can_try(self) -> bool:
-        return self.reading.format != "sigmf" and self.description.code.constraint_length <= 9
+        return (
+            self.reading.format != "sigmf"
+            and self.description.code.constraint_length <= LARGEST_TRIAL_K
+        )
 
     @property
     def floats(self) -> np.ndarray:
@@ -169,7 +162,7 @@ class _Guess:
         size = _TRIAL_STATES // code.states * code.n
         size = size // 8 if format == "packed" else size if "8" in format else 4 * size
         try:
-            with _silenced():
+            with silenced():
                 description = replace(self.description, decoder=Viterbi(), status=True)
                 link = Link(description, [*self.others, self.quantise])
                 source = Source(io.BytesIO(self.head[:size]), "", size)
@@ -187,19 +180,27 @@ class _Guess:
         return _noisiness(totals) - totals.status["crc_ok"] / totals.frames if totals else 2.0
 
 
-def _dc_offset(capture: Capture, guess: _Guess, has_failed: bool) -> float | None:
-    """The offset to remove. A payload of zeros has a mean too, so removing it must help."""
-    if abs(capture.bias) < _BIASED or capture.reading.format in HARD_FORMATS:
+def _is_biased(capture: Capture) -> bool:
+    return BIASED <= abs(capture.bias) < 10 and capture.reading.format not in HARD_FORMATS
+
+
+def _other_signedness(capture: Capture, link: Link) -> str | None:
+    """The right format of bytes that were read with the wrong signedness.
+
+    Such bytes keep their hard decisions, though inverted, and so sync words are still found. But
+    the least sure symbols seem the surest, so the values are large, and fit a little worse.
+    """
+    if capture.reading.format not in ("s8", "u8") or capture.offset or not can_try(link):
         return None
-    offset = capture.reading.dc_offset + capture.mean
-    if not guess.can_try:
-        return offset if has_failed and abs(capture.bias) < 10 else None
-    centred = guess.read(dc_offset=offset).badness()
-    if centred >= min(0.9, guess.badness() - 0.05):
+    head = capture.source.head[capture.reading.skip :][:TRIAL_VALUES]
+    readings = {"s8": np.frombuffer(head, "i1") + 0.0, "u8": np.frombuffer(head, "u1") - 127.5}
+    given = readings.pop(capture.reading.format)
+    ((format, other),) = readings.items()
+    if not head or np.abs(given).mean() < 56:
         return None
-    # Bytes of the other signedness have a mean too.
-    others = [other.badness() for _, other in _other_formats(guess)]
-    return offset if centred <= min(others, default=centred) + 0.02 else None
+    return (
+        format if capture.misfit(link, other) < min(1, capture.misfit(link, given) - 0.01) else None
+    )
 
 
 def _is_inverted(guess: _Guess, totals: Totals) -> bool:

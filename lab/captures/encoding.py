@@ -16,19 +16,21 @@ from viterbium.lab.formats.names import (
 )
 from viterbium.lab.formats.reading import read_bits
 from viterbium.lab.formats.source import open_source
-from viterbium.lab.formats.writing import open_symbol_writer, refuse_same_file
+from viterbium.lab.formats.writing import open_symbol_writer
 from viterbium.lab.progress import Progress, unseen
 from viterbium.sim_model import Description, InputError, Link
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.channel.awgn import noise_sigma
 from viterbium.sim_model.stages.demap import Demap
 from viterbium.sim_model.stages.stage import Run
+from viterbium.toolchain.files import note_inputs, one_run
 
 log = logging.getLogger(__name__)
 
 BIT_FORMATS = (*HARD_FORMATS, "hex")
 
 
+@one_run()
 def encode_file(
     path: str | Path,
     link: Link | Description,
@@ -44,7 +46,7 @@ def encode_file(
 ) -> None:
     """Do what ``viterbium encode`` does: send the bits in ``path`` through the link's inverse."""
     path, link, output = str(path), Link.of(link), str(output)
-    refuse_same_file(path, output)
+    note_inputs(path, *link.files)
     require_range("`seed`", seed, 0, 1 << 128)
     first = link.stages[0]
     modulation = first.constellation if isinstance(first, Demap) else None

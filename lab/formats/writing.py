@@ -3,10 +3,9 @@
 import io
 import json
 import os
-import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,61 +14,37 @@ import numpy.typing as npt
 
 from viterbium.boards.pins.kiss import DATA, STREAM_BYTES, KissFrame
 from viterbium.lab.formats.names import HARD_FORMATS, RAW_TYPES, SIGMF_PAIR, STANDARD_STREAM
-from viterbium.lab.formats.recording import files_of
 from viterbium.sim_model import InputError
 from viterbium.sim_model.base.arrays import Bits, Indices
-from viterbium.toolchain.files import can_rewrite, descriptor_of, replacing
+from viterbium.toolchain.files import adding_to, replacing
+
+if sys.platform != "win32":
+    import fcntl
 
 _TEXT_FORMATS = ("bits", "hex", "text")
 #: What a symbol of 1.0 becomes, which leaves room for noise.
 _INTEGER_SCALES = {"s8": 32, "u8": 32, "s16": 4096}
 
 
-def refuse_same_file(*paths: str | Path | None) -> None:
-    """Refuse outputs that would replace the input, which comes first, or each other."""
-    first, *others = paths
-    files = {_identity(file) for file in files_of(first)} if first else set()
-    if first == STANDARD_STREAM:
-        files = {_identity(0)}
-    streams: set[object] = set()  # which may share a file, as they only add to it
-    for path in filter(None, others):
-        stream = 1 if path == STANDARD_STREAM else descriptor_of(Path(path))
-        place = _identity(Path(path) if stream is None else stream)
-        if place and (place in files or (place in streams and stream is None)):
-            name = "standard output's file" if path == STANDARD_STREAM else path
-            raise InputError(f"{name} is named twice, and would be overwritten; rename one")
-        (files if stream is None else streams).add(place)
+def open_output(
+    path: str | Path, format: str, *, live: bool = False
+) -> AbstractContextManager[BinaryIO]:
+    """Open ``path`` as :func:`replacing` does, or standard output for ``-``."""
+    if path != STANDARD_STREAM:
+        return replacing(Path(path), live=live)
+    if format not in _TEXT_FORMATS and sys.stdout.isatty():
+        raise InputError(f"{format} is binary, and this is a terminal; give -o FILE or a pipe")
+    sys.stdout.flush()
+    return adding_to(sys.stdout.fileno(), "standard output")
 
 
-def _identity(file: Path | int) -> Path | tuple[int, int] | None:
-    """What all the names of one file share; None for a pipe or a device."""
-    try:
-        facts = os.stat(file)
-    except OSError:
-        return Path(os.path.realpath(file)) if isinstance(file, Path) else None
-    return (facts.st_dev, facts.st_ino) if stat.S_ISREG(facts.st_mode) else None
-
-
-@contextmanager
-def open_output(path: str | Path, format: str, *, live: bool = False) -> Iterator[BinaryIO]:
-    """Open ``path``, or standard output for ``-``.
-
-    A ``live`` output that replaces nothing grows in place, so that it can be followed.
-    """
-    if path == STANDARD_STREAM:
-        if format not in _TEXT_FORMATS and sys.stdout.isatty():
-            raise InputError(f"{format} is binary, and this is a terminal; give -o FILE or a pipe")
-        yield sys.stdout.buffer
-    elif live and not Path(path).exists() and Path(path).parent.is_dir():
-        try:
-            with open(path, "xb") as file:
-                yield file
-        finally:
-            if Path(path).exists() and not Path(path).stat().st_size:
-                Path(path).unlink()
-    else:
-        with replacing(Path(path)) as file:
-            yield file
+def _can_rewrite(file: BinaryIO) -> bool:
+    """Whether what is written next can be written over later, from the file's start."""
+    if not file.seekable() or file.tell():
+        return False
+    with suppress(OSError):  # a file in memory has no descriptor
+        return sys.platform == "win32" or not fcntl.fcntl(file, fcntl.F_GETFL) & os.O_APPEND
+    return True
 
 
 class BitWriter:
@@ -137,7 +112,7 @@ class SymbolWriter:
         self._bits = BitWriter(file, format)
         self._paired = paired
         if format == "npy":
-            if not can_rewrite(file):
+            if not _can_rewrite(file):
                 raise InputError(
                     "npy starts with its length, so it cannot be piped or appended; give -o FILE"
                 )

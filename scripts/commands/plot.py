@@ -7,6 +7,7 @@ import click
 
 from viterbium.lab.pictures.plotting import plot_files
 from viterbium.scripts.options.describe import link_option
+from viterbium.toolchain.files import note_inputs
 
 
 @click.command(params=[link_option()])
@@ -30,4 +31,5 @@ from viterbium.scripts.options.describe import link_option
 @click.option("--title", help="A line above the picture.")
 def command(files: tuple[Path, ...], output: Path, link: object, **options: Any) -> None:
     """Draw the result FILES of `viterbium ber` together."""
+    note_inputs(*files)
     plot_files(files, output, **options)

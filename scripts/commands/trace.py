@@ -9,9 +9,8 @@ import click
 from viterbium.lab.captures.capture import Reading
 from viterbium.lab.captures.tracing import USUALLY_DRAWN, draw_trace, first_frame, send
 from viterbium.lab.choices import Choices, declared, stage_kinds
-from viterbium.lab.formats.writing import refuse_same_file
 from viterbium.lab.pictures.writing import picture_format, save_picture
-from viterbium.scripts.console import say
+from viterbium.scripts.console import progress, say
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.receive import reading_options
 from viterbium.sim_model import InputError, decode
@@ -40,7 +39,6 @@ def command(
 ) -> None:
     """Draw how the model decodes the first frame of IN, and print its bits."""
     picture_format(output)
-    refuse_same_file(path, output)
     if bits is not None and path is None:
         if any(map(is_typed, reading)) or choices.typed & declared(stage_kinds()).keys():
             raise InputError("options that say how to read a file need IN; drop them")
@@ -52,10 +50,15 @@ def command(
         description, symbols = link.decoding, first_frame(path, link, Reading.of(reading))
     else:
         raise InputError("give either a file of symbols or --bits, as in --bits 1011")
-    save_picture(draw_trace(description, symbols, _window(steps)), output)
+    with progress("Tracing", 3) as show:
+        figure = draw_trace(description, symbols, _window(steps))
+        show(1)
+        save_picture(figure, output)
+        show(2)
+        decoded = decode(description, symbols).bits
     if not steps and len(symbols) > USUALLY_DRAWN:
         say(f"Drew the first {USUALLY_DRAWN} of {len(symbols):,} steps; --steps chooses others")
-    click.echo("".join(map(str, decode(description, symbols).bits)))
+    click.echo("".join(map(str, decoded)))
 
 
 def _window(text: str | None) -> range | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Iterable
 from functools import wraps
-from pathlib import Path
 from typing import Any
 
 import click
@@ -10,11 +9,11 @@ from click.core import ParameterSource
 
 from viterbium.lab.choices import DEFAULT_CODE, Choices, declared, link_options, stage_kinds
 from viterbium.lab.formats.names import DECODED_FORMATS, SYMBOL_FORMATS
-from viterbium.lab.formats.writing import refuse_same_file
 from viterbium.lab.links import read_options
 from viterbium.scripts.console import flag_of
 from viterbium.sim_model import InputError, Termination
 from viterbium.sim_model.system.description import ALGORITHMS
+from viterbium.toolchain.files import note_inputs
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -95,7 +94,8 @@ def _read_link(context: click.Context, _: click.Parameter, file: str | None) -> 
     if isinstance(stored.get("decoder"), list):  # for a sweep
         own.remove("decoder")
     parameters = {key_of(each): each for each in context.command.params if each.name not in own}
-    context.meta["link"], context.default_map = file, {}
+    context.default_map = {}
+    note_inputs(file)
     for name in stored.keys() & parameters.keys():
         if _suits(name, stored[name], option := parameters[name]):
             values = stored[name] if isinstance(stored[name], list) else [stored[name]]
@@ -131,10 +131,6 @@ def is_typed(name: str) -> bool:
 
 
 def _choices(link: dict[str, Any], **values: Any) -> Choices:
-    context = click.get_current_context()
-    if (file := context.meta.get("link")) and Path(file).is_file():
-        for name in ("output", "report", "csv", "vcd"):
-            refuse_same_file(file, context.params.get(name))
     return Choices(**values).over(link)
 
 

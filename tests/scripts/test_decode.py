@@ -75,7 +75,7 @@ def test_no_burst_is_lost_between_stretches_of_louder_noise(viterbium):
         ("--code 171,-133", "", "try --code=171,-133"),
         ("--code 117,155", "", "try --code=117,155"),
         ("", "--format s16", "try --format s8"),
-        ("--output-format unpacked", "", "try --format unpacked"),
+        ("--output-format unpacked", "--dc-offset 0", "try --format unpacked"),
         (FRAMED, f"{FRAMED} --invert", "try it without --invert"),
         (FRAMED, "--frame 48 --crc CRC-16/ARC", "no frame passed its CRC; check --crc"),
         ("--code k9", "", "check the offset"),

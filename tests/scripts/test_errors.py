@@ -81,7 +81,7 @@ def test_decode(viterbium, options, words):
         ("generate -o out --core crc --crc CRC-32 --word-bits 65", "from 1 to 64"),
         ("generate -o in.bits", "is a file"),
         ("build -o out --board nexys", "choose from icebreaker"),
-        ("build -o out --board icebreaker --baud 9000000", "cannot make --baud"),
+        ("build -o out --board icebreaker --baud 9000000 --force", "cannot make --baud"),
         ("synth --device xc7", "--device"),
         ("compare --against in.bits", "needs IN"),
         ("compare --engine model", "--engine rtl or board"),

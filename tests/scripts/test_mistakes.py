@@ -115,7 +115,11 @@ def test_inverted_frames_with_no_crc_are_noticed(viterbium):
 @pytest.mark.parametrize(
     ("command", "status", "words"),
     [
-        (f"decode r.sigmf-meta {MODEL} -o r.sigmf-data", 2, "would be overwritten"),
+        (
+            f"decode r.sigmf-meta {MODEL} -o r.sigmf-data --output-format bits",
+            2,
+            "would be overwritten",
+        ),
         (f"decode r.sigmf-meta {MODEL} -o out.npy", 2, "would hold bits"),
         (f"decode r.sigmf-meta {MODEL} --report -", 2, "no file here"),
         ("compare r.sigmf-meta --frame 8 --sync-word 1ACFFC1D --against no.bits", 1, "no frame"),
