@@ -14,6 +14,12 @@ import numpy as np
 from viterbium.lab.formats.names import COMPRESSED_SIGMF, SIGMF_PAIR, STANDARD_STREAM
 from viterbium.sim_model import InputError
 
+#: The metadata that places the samples.
+_COUNTS = {
+    f"core:{name}"
+    for name in "num_channels offset trailing_bytes header_bytes sample_start sample_count".split()
+}
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -48,10 +54,33 @@ def find_samples(path: str | Path) -> Recording:
             f"{path} is compressed; unpack it, and name the .sigmf or .sigmf-meta file"
         )
     try:
+        _check_numbers(json.loads(_metadata(Path(path))))
         with warnings.catch_warnings(action="ignore"):
             return _locate(sigmf.fromfile(str(path), skip_checksum=True), Path(path))
     except Exception as error:  # the library raises whatever its parsers do
         raise InputError(f"cannot read {path} as a SigMF recording: {error}") from None
+
+
+def _metadata(path: Path) -> bytes:
+    if path.suffix.lower() != ".sigmf":
+        return path.with_suffix(".sigmf-meta").read_bytes()
+    with tarfile.open(path, "r:") as archive:
+        metas, data = ([n for n in archive.getnames() if n.endswith(end)] for end in SIGMF_PAIR)
+        # The library would take one recording's metadata for another's data.
+        if (count := max(len(metas), len(data))) > 1:
+            raise ValueError(f"it holds {count} recordings; unpack it, and name one .sigmf-meta")
+        if not (metas and (file := archive.extractfile(metas[0]))):
+            raise ValueError("it holds no .sigmf-meta file")
+        return file.read()
+
+
+def _check_numbers(meta: dict[str, Any]) -> None:
+    for fields in (meta["global"], *meta.get("captures", ()), *meta.get("annotations", ())):
+        for key in fields.keys() & _COUNTS:
+            if not isinstance(fields[key], int) or fields[key] < 0:
+                raise ValueError(
+                    f"{key} is {json.dumps(fields[key])}; write a whole number, without quotes"
+                )
 
 
 def _locate(recording: Any, path: Path) -> Recording:
