@@ -1,5 +1,6 @@
 """The formats' names, which one a file's extension means, and a text file's options."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +15,12 @@ COMPRESSED_SIGMF = (".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 RAW_TYPES = {"s8": "i1", "u8": "u1", "s16": "<i2", "f32": "<f4", "cf32": "<c8"}
 HARD_FORMATS = ("bits", "unpacked", "packed")
 SYMBOL_FORMATS = (*RAW_TYPES, *HARD_FORMATS, "text", "npy", "sigmf")
-OUTPUT_FORMATS = ("bits", "hex", "packed", "unpacked")
+#: ``ts``, an MPEG transport stream, has the bytes of ``packed``.
+OUTPUT_FORMATS = ("bits", "hex", "packed", "unpacked", "ts")
 #: ``decode`` also writes KISS, which nothing here reads.
 DECODED_FORMATS = (*OUTPUT_FORMATS, "kiss")
+#: ``columns='all'``: every value, whatever the columns' names and the rows' lengths.
+ALL_COLUMNS: tuple[int, ...] = ()
 
 _SYMBOL_EXTENSIONS = {
     **{name: name for name in SYMBOL_FORMATS},
@@ -28,7 +32,7 @@ _SYMBOL_EXTENSIONS = {
 _BIT_EXTENSIONS = {
     **{name: name for name in OUTPUT_FORMATS},
     **dict.fromkeys(("txt", "csv", "tsv"), "bits"),
-    "bin": "packed",
+    **dict.fromkeys(("bin", "ts"), "packed"),
 }
 
 
@@ -57,18 +61,20 @@ def decoded_format(path: str | Path, given: str | None) -> str:
     _require("the format of bits", given, DECODED_FORMATS)
     if (given or _extension(path)) == "kiss" or (not given and _extension(path) == "kss"):
         return "kiss"
-    if not bit_format(path, given) and implied_format(path):
+    if format := bit_format(path, given):
+        return format
+    if _extension(path) and (os.path.isfile(path) or not os.path.exists(path)):  # not a pipe
+        problem = "would hold bits, not symbols" if implied_format(path) else "names no format"
         raise InputError(
-            f"{path} would hold bits, not symbols; use .bits, .hex, .packed or .unpacked, or "
-            "`output_format`"
+            f"{path} {problem}; end it in .{', .'.join(DECODED_FORMATS)}, or give `output_format`"
         )
-    return bit_format(path, given) or "bits"
+    return "bits"
 
 
 def bit_format(path: str | Path, given: str | None) -> str | None:
     """The format of a file of bits, if the option or the extension names one."""
     _require("the format of bits", given, OUTPUT_FORMATS)
-    return given or _BIT_EXTENSIONS.get(_extension(path))
+    return _BIT_EXTENSIONS.get(given or _extension(path))
 
 
 def _require(option: str, given: str | None, known: Sequence[str]) -> None:
@@ -87,15 +93,14 @@ class TextLayout:
         if (self.heading_rows or 0) < 0 or min(self.columns or [1]) < 1:
             raise InputError("`heading_rows` must be 0 or more, and `columns` are counted from 1")
 
-    def select(self, row: Sequence[str]) -> list[str]:
-        """The chosen cells of a row. Spaces part the columns of a row that has one cell."""
-        cells = row if row[1:] else "".join(row).split()
-        return ["".join(cells[column - 1 : column]) for column in self.columns or () if cells]
-
 
 def parse_columns(text: str) -> tuple[int, ...]:
     """The columns that ``2,3`` names."""
+    if text.lower() == "all":
+        return ALL_COLUMNS
     words = [word.strip() for word in text.split(",")]
     if not all(word.isdecimal() and len(word) <= 6 and int(word) for word in words):
-        raise InputError(f"`columns` takes numbers counted from 1, such as 2,3, not {text!r}")
+        raise InputError(
+            f"`columns` takes numbers counted from 1, such as 2,3, or all, not {text!r}"
+        )
     return tuple(map(int, words))

@@ -1,17 +1,20 @@
 """Puncture patterns as users give them: typed out, or in a file."""
 
+import io
 import re
 from reprlib import repr as brief
 
 import webencodings
 
-from viterbium.lab.formats.text import COMMENT
+from viterbium.lab.formats.lines import COMMENT
+from viterbium.lab.formats.source import Source
+from viterbium.lab.formats.text import read_numbers
 from viterbium.sim_model import InputError, Puncture
+from viterbium.sim_model.codes.runs import LONGEST_ROW
 
 _LONGEST_FILE = 1 << 23
-#: One place as a table's cell: 1, or 1.0, or numpy's 1.000e+00.
-_CELL = re.compile(r"([01])(?:\.0*)?(?:e[+-]?0+)?", re.IGNORECASE)
-_EMPTY_CELL = re.compile(r'(?m)""|(?:^|[,;]) *[,;] *"?[01]')
+#: A pattern as it is typed, with a count or a run of places. Any other file is a table.
+_TYPED = re.compile(r"(?=.*?(?:[01]{2}|[01)]\s*+[*x]|\+))[0-9,*x+()\s]*+", re.DOTALL)
 
 
 def is_pattern(text: str) -> bool:
@@ -31,44 +34,44 @@ def read_pattern(text: str, n: int) -> Puncture:
             f"{brief(text)} is not a puncture pattern, such as 111001, 101,110 or 1100*7+1000, and "
             f"cannot be read as a file ({getattr(error, 'strerror', error)}); check it"
         ) from None
+    if len(content) > _LONGEST_FILE:
+        raise InputError(f"{text} is over {_LONGEST_FILE:,} bytes, too long for a puncture pattern")
+    rows = _rows(text, content)
     try:
-        return Puncture.parse(_as_typed(content, n), n)
+        return Puncture.parse(_as_typed(rows, n), n)
     except InputError as error:
         raise InputError(f"{text}: {error}") from None
 
 
-def _as_typed(content: bytes, n: int) -> str:
-    """A file's pattern, as it would be typed."""
-    if len(content) > _LONGEST_FILE:
-        raise InputError(f"it is over {_LONGEST_FILE:,} bytes, too long for a puncture pattern")
+def _rows(name: str, content: bytes) -> list[str]:
+    """A file's lines, each as it would be typed."""
     text, _ = webencodings.decode(content, "utf-8")
     text = COMMENT.sub("", "\n".join(text.splitlines()))
-    if gap := _EMPTY_CELL.search(text):
+    if _TYPED.fullmatch(typed := re.sub(r"[\[\]\"']", "", text)):
+        return [line.strip() for line in typed.split("\n") if line.strip()]
+    if re.search(r"[01][ \t,]++[01]", text):  # MATLAB's semicolons end rows
+        text = re.sub(r";[ \t]*\n?", "\n", text)
+    # A signal may lose its last value. A pattern that did would still look whole.
+    if gap := re.search(r'(?<!\])[,;]("")?\s*+\Z', text):
         line = text.count("\n", 0, gap.start()) + 1
-        raise InputError(f"line {line} has an empty cell; write 0 or 1 in each place")
-    text = re.sub(r"[\[\]\"']", "", text)
-    lines = [_joined(line) for line in re.split("[\n;]" if _is_matrix(text) else "\n", text)]
-    lines = [line for line in lines if line]
-    widths = {len(line) for line in lines}
-    if len(lines) > 1 and len(widths) == 1 and lines[0] in ("0", "01"):
+        raise InputError(f"{name}, line {line}: a value is missing; write 0 or 1 in each cell")
+    source = Source(io.BytesIO(data := text.encode()), name, len(data))
+    places, width = read_numbers(source, LONGEST_ROW, "the puncture pattern's 0s and 1s")
+    for wrong in set(places) - {0, 1}:
+        raise InputError(f"{name} holds {wrong:g}; write 0 or 1 in each cell of a puncture pattern")
+    return re.findall(f".{{1,{width or 1}}}", "".join(str(int(place)) for place in places))
+
+
+def _as_typed(rows: list[str], n: int) -> str:
+    widths = {len(row) for row in rows}
+    if len(rows) > 1 and len(widths) == 1 and rows[0] in ("0", "01"):
         raise InputError(
             "its first row may be pandas's names for the columns; delete that row, or if it is "
             "part of the pattern, write the pattern on one line"
         )
-    if len(lines) == n and len(widths) == 1 and widths != {1} and not "".join(lines).strip("01"):
+    if len(rows) == n and len(widths) == 1 and widths != {1} and not "".join(rows).strip("01"):
         raise InputError(
             f"its {n} rows may be one for each generator, or one row that was wrapped; write "
             "them on one line, as 101,110 for the first or as 101110 for the second"
         )
-    return " ".join(lines)
-
-
-def _is_matrix(text: str) -> bool:
-    """Whether semicolons end rows, as in MATLAB, because something else parts the cells."""
-    return bool(re.search(r"[01](?:[ \t]+|[ \t]*,[ \t]*)[01]", text))
-
-
-def _joined(line: str) -> str:
-    """A line of single places as one word. Any other line stays as it is."""
-    cells = [_CELL.fullmatch(cell) for cell in re.findall(r"[^\s,;]+", line)]
-    return "".join(cell[1] for cell in cells if cell) if all(cells) else line.strip()
+    return " ".join(rows)

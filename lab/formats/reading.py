@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 import numpy.typing as npt
 
+from viterbium.lab.formats.hexadecimal import read_hex
 from viterbium.lab.formats.names import RAW_TYPES, TextLayout
 from viterbium.lab.formats.recording import Recording, find_samples
 from viterbium.lab.formats.source import Source, open_source
-from viterbium.lab.formats.text import TextFile, read_hex
+from viterbium.lab.formats.text import TextFile
 from viterbium.sim_model import InputError
 from viterbium.sim_model.base.arrays import Bits
 
@@ -47,7 +48,9 @@ def read_bits(
     """Read ``bits``, ``hex``, ``packed`` or ``unpacked``. A line of hex may be a ``frame``."""
     _check_layout(format, layout)
     if format == "bits":
-        yield from TextFile(source, layout or TextLayout(), only_bits=True).bits()
+        text = TextFile(source, layout or TextLayout(), only_bits=True)
+        text.refuse_ambiguous()
+        yield from text.bits()
     elif format == "hex":
         yield from read_hex(source, frame)
     elif format == "packed":
@@ -67,11 +70,10 @@ def read_samples(source: Source, format: str, layout: TextLayout | None = None) 
         return _npy(source)
     if format == "text":
         text = TextFile(source, layout or TextLayout())
-        return (
-            Samples(source, text.bits(), 0.5)
-            if text.holds_bits
-            else Samples(source, text.numbers())
-        )
+        text.refuse_ambiguous()
+        if text.holds_bits:
+            return Samples(source, text.bits(), 0.5)
+        return Samples(source, text.numbers())
     return Samples(source, read_bits(source, format, layout=layout), 0.5)
 
 

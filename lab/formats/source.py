@@ -78,9 +78,19 @@ class Source:
             raise _StopReading
 
 
+def require_path(what: str, path: object) -> None:
+    """Refuse an array, an open file or anything else that is not a file's name."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"{what} must be a file's path, not {type(path).__name__}; name a file. An array can "
+            "be saved with np.save('symbols.npy', array)"
+        )
+
+
 @contextmanager
 def open_source(path: str | Path) -> Iterator[Source]:
     """Open a file, a named pipe, or standard input for ``-``."""
+    require_path("the input", path)
     with ExitStack() as stack:
         file: Any
         if path == STANDARD_STREAM:

@@ -16,7 +16,7 @@ def text_options() -> list[click.Option]:
             help="Lines of text to leave out. [automatic]",
         ),
         click.Option(
-            ["--columns"], metavar="I,J", help="The columns of text to read, from 1. [all]"
+            ["--columns"], metavar="I,J", help="The columns of text to read, from 1, or all."
         ),
     ]
 

@@ -1,6 +1,9 @@
 """Every format, and text as people save it."""
 
+import io
 import json
+import os
+import re
 import tarfile
 from pathlib import Path
 
@@ -10,10 +13,12 @@ import sigmf
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from viterbium.lab.formats import lines
 from viterbium.lab.formats import text as text_format
 from viterbium.lab.formats.names import SYMBOL_FORMATS
 from viterbium.lab.formats.reading import open_samples
-from viterbium.sim_model import Code, Description, encode
+from viterbium.lab.formats.source import open_source
+from viterbium.sim_model import Code, Description, InputError, encode
 
 MESSAGE = np.random.default_rng(1).integers(0, 2, 58)
 LINE = "".join(map(str, MESSAGE))
@@ -55,6 +60,7 @@ SAVED = {
     "one column": table(VALUES, columns=1),
     "one row": table(VALUES, " ", 128, ""),
     "one row of commas": table(VALUES, ",", 128, ""),
+    "Python's csv on Windows": table(VALUES, columns=1, end="\r\r\n"),
     "tabs and CRLF": table(VALUES, "\t", end="\r\n"),
     "old Mac": table(VALUES, end="\r"),
     "byte-order mark and header": "\ufeffI,Q\n" + table(VALUES),
@@ -67,7 +73,7 @@ SAVED = {
     "integers": table((VALUES * 100).astype(int)),
     "a list": str(VALUES.tolist()),
     "exponents and minus signs": table([f"{v:+.3E}" for v in VALUES], ", ").replace("-", "\u2212"),
-    "trailing separators": table(VALUES, ";", end=";;\n") + ";;;\n",
+    "trailing separators": "I;Q;;\n" + table(VALUES, ";", end=";;\n") + ";;;\n",
     "bits apart": "bit\n" + table(CODED),
     "bits as floats": table([f"{bit:.18e}" for bit in CODED], columns=1),
     "bits together": table(CODED, "", 16, "\r\n"),
@@ -79,7 +85,7 @@ SAVED = {
 def test_text_as_people_save_it(viterbium, monkeypatch, form, encoding):
     Path("in.csv").write_bytes(SAVED[form].encode(encoding))
     assert viterbium(f"decode in.csv {DECODE}").lines == [LINE]
-    monkeypatch.setattr(text_format, "PIECE_BYTES", 37)
+    monkeypatch.setattr(lines, "PIECE_BYTES", 37)
     monkeypatch.setattr(text_format, "_SAMPLE_CHARACTERS", 300)
     result = viterbium(f"decode in.csv {DECODE}")
     assert result.lines == [LINE] and "warning" not in result.err
@@ -134,9 +140,9 @@ def test_numpy_arrays(viterbium, array):
 )
 def test_sigmf_recordings(viterbium, datatype, dtype):
     (VALUES * 60).astype(dtype).tofile("in.sigmf-data")
-    recording = sigmf.SigMFFile(data_file="in.sigmf-data", global_info={"core:datatype": datatype})
-    recording.tofile("in.sigmf-meta")
-    recording.archive("whole.sigmf")
+    written = sigmf.SigMFFile(data_file="in.sigmf-data", global_info={"core:datatype": datatype})
+    written.tofile("in.sigmf-meta")
+    written.archive("whole.sigmf")
     for name in ("in.sigmf-meta", "in.sigmf-data", "whole.sigmf"):
         assert viterbium(f"decode {name} {DECODE}").lines == [LINE]
 
@@ -164,6 +170,95 @@ def test_sigmf_headers_inside_the_data_are_skipped(viterbium, dataset, offset):
     assert "is compressed" in viterbium(f"decode whole.sigmf.gz {DECODE}").err
     result = viterbium(f"decode in.sigmf-meta {DECODE} --output-format bits -o {dataset}")
     assert result.status == 2 and "would be overwritten" in result.err
+
+
+def recording(name, data=b"", captures=(), **fields):
+    fields = {"datatype": "rf32_le", "version": "1.2.0"} | fields
+    meta = {
+        "global": {f"core:{key}": value for key, value in fields.items()},
+        "captures": list(captures),
+        "annotations": [],
+    }
+    Path(f"{name}.sigmf-meta").write_text(json.dumps(meta))
+    Path(f"{name}.sigmf-data").write_bytes(data or VALUES.astype("<f4").tobytes())
+    with tarfile.open("all.sigmf", "a") as archive:
+        archive.add(f"{name}.sigmf-data")
+        archive.add(f"{name}.sigmf-meta")
+
+
+def test_an_archive_of_two_recordings_is_refused(viterbium):
+    recording("one")
+    assert viterbium(f"decode all.sigmf {DECODE}").lines == [LINE]
+    recording("two", bytes(64), datatype="ri8")
+    result = viterbium(f"decode all.sigmf {DECODE}")
+    assert result.status == 2 and "holds 2 recordings; unpack it" in result.err
+
+
+def test_a_recording_with_a_header_and_a_trailer_of_any_length(viterbium):
+    data = b"header!" + VALUES.astype("<f4").tobytes() + b"end"
+    recording("in", data, [{"core:sample_start": 0, "core:header_bytes": 7}], trailing_bytes=3)
+    for name in ("in.sigmf-meta", "all.sigmf"):
+        assert viterbium(f"decode {name} {DECODE}").lines == [LINE]
+
+
+@pytest.mark.parametrize("name", ["in.sigmf-meta", "all.sigmf"])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"num_channels": "1"},
+        {"offset": "1"},
+        {"trailing_bytes": "1"},
+        {"captures": [{"core:sample_start": "1"}]},
+        {"captures": [{"core:sample_start": 0, "core:header_bytes": "1"}]},
+    ],
+    ids=str,
+)
+def test_a_number_in_quotes_in_a_recordings_metadata_is_named(viterbium, name, fields):
+    recording("in", **fields)
+    result = viterbium(f"decode {name} {DECODE}")
+    assert result.status == 2
+    assert re.search(r'core:\w+ is "1"; write a whole number, without quotes', result.err)
+
+
+@pytest.mark.parametrize("name", ["x.cadu", "x.dat", "x.json"])
+@pytest.mark.parametrize("command", ["decode", "encode"])
+def test_an_outputs_unknown_extension_is_refused(viterbium, command, name):
+    Path("in.bits").write_text(table(CODED, "", 128))
+    Path(name).write_text("precious")
+    result = viterbium(f"{command} in.bits -o {name}")
+    assert result.status == 2 and "--output-format" in result.err
+    assert Path(name).read_text() == "precious"
+
+
+def test_a_pipe_takes_bits_whatever_its_name(viterbium):
+    Path("in.csv").write_text(table(VALUES))
+    assert viterbium(f"decode in.csv {DECODE} -o /dev/stdout").lines == [LINE]
+    os.mkfifo("out.fifo")
+    with open(os.open("out.fifo", os.O_RDONLY | os.O_NONBLOCK)) as pipe:
+        assert viterbium(f"decode in.csv {DECODE} -o out.fifo").status == 0
+        assert pipe.read() == LINE + "\n"
+
+
+def test_a_transport_stream_is_its_packets_bytes(viterbium):
+    rng = np.random.default_rng(4)
+    packets = b"".join(b"\x47" + rng.bytes(187) for _ in range(32))
+    Path("in.ts").write_bytes(packets)
+    assert viterbium("encode in.ts --link dvb-s -o in.s8").status == 0
+    decode = "decode in.s8 --link dvb-s --engine model"
+    assert viterbium(f"{decode} -o out.ts").status == 0
+    written = Path("out.ts").read_bytes()
+    assert len(written) >= 8 * 188 and packets.find(written) % 188 == 0
+    assert viterbium(f"{decode} --output-format ts").out == written
+
+
+@pytest.mark.parametrize(
+    "thing",
+    [VALUES, io.BytesIO(b"01"), [1, 0], 0, b"01", None],
+    ids=lambda thing: type(thing).__name__,
+)
+def test_only_a_path_is_opened(thing):
+    with pytest.raises(InputError, match="must be a file's path"), open_source(thing):
+        pass
 
 
 def test_invert_skip_and_erasure_value(viterbium):

@@ -90,7 +90,14 @@ def test_a_stream_that_ends_within_a_block_is_filled_with_a_warning(viterbium):
 
 
 @pytest.mark.parametrize(
-    "text", ["0\n3\n1\n2\n", "0,3,1,2", "[1 4 2 3]", "\ufeff# places\r\n0.0; 3.0\r\n1.0; 2.0\r\n"]
+    "text",
+    [
+        "0\n3\n1\n2\n",
+        "place\n0\n3\n1\n2\n",
+        "0,3,1,2",
+        "[1 4 2 3]",
+        "\ufeff# places\r\n0.0; 3.0\r\n1.0; 2.0\r\n",
+    ],
 )
 def test_a_file_says_where_each_coded_symbol_is_sent(viterbium, text):
     Path("order.txt").write_text(text, encoding="utf-8", newline="")
@@ -130,6 +137,9 @@ def test_a_links_positions_lie_beside_it_and_a_report_keeps_them(viterbium):
         ("order.txt", "0 1 2 7", "from 0 to 3, not 7"),
         ("order.txt", "0 1.5", "holds 1.5"),
         ("order.txt", "0\n1\nx\n", "line 3"),
+        ("order.txt", "0\n\n1\n2\n", "line 2: a value is missing"),
+        ("order.txt", "0 3\n1\n2 4\n", "line 2: a value is missing"),
+        ("order.txt", "from,to\n0,3\n1,-2\n", "line 1: its columns are named"),
         ("order.txt", "7 " * 70000, "over 65,536"),
     ],
     ids=lambda value: value[:20],

@@ -74,6 +74,8 @@ def test_runs_spell_any_row():
         b"1;1;0;1;1;0",
         b"1\n1\n0\n1\n1\n0\n",
         b"1101\n10",
+        b"sent\n1\n1\n0\n1\n1\n0\n",
+        b"1,1\n0,1\n1,0\n",
         b"[1 1 0 1 1 0]",
         b"[1; 1; 0; 1; 1; 0]",
         b"".join(b"%.18e\n" % place for place in (1, 1, 0, 1, 1, 0)),
@@ -91,19 +93,23 @@ def test_a_file_as_users_save_it(tmp_path, content):
         (b"101\n110\n", "one for each generator, or one row that was wrapped"),
         (b"1,0,1\n1,1,0\n", "one for each generator, or one row that was wrapped"),
         (b"[1 0 1; 1 1 0]", "one for each generator, or one row that was wrapped"),
-        (b"1,1,0\n1,,0,1\n", "line 2 has an empty cell"),
-        (b'1\n""\n0\n', "line 2 has an empty cell"),
-        (b"1\n#DIV/0!\n0\n", "'#DIV/0! 0' is not a puncture pattern"),
+        (b"1,1,0\n1,,0,1\n", "line 2: a value is missing"),
+        (b'1\n""\n0\n', "line 2: a value is missing"),
+        (b"1\n#DIV/0!\n0\n", "line 2: '#DIV/0!'"),
         (b"0\n1\n1\n0\n1\n", "first row may be pandas's names"),
         (b"0,1\n1,1\n0,1\n1,0\n", "first row may be pandas's names"),
         (b"", "at least one 1"),
-        (b"\x01\x01\x00", "not a puncture pattern"),
-        (b"sent\n1\n1\n0\n", "'sent 1 1 0' is not a puncture pattern"),
+        (b"\x01\x01\x00", "not text"),
+        (b"1,1,1,0,0,\n", "line 1: a value is missing"),
+        (b"1\n1\n\n0\n", "line 3: a value is missing"),
+        (b"1,1\n1\n0,1\n", "line 2: a value is missing"),
+        (b"G2,G1\n1,1\n0,1\n1,0\n", "line 1: its columns are named"),
+        (b"sent\n110\n110\n", "holds 110"),
     ],
 )
 def test_a_file_that_cannot_be_read_in_one_way(tmp_path, content, message):
     (path := tmp_path / "pattern.txt").write_bytes(content)
-    with pytest.raises(InputError, match=rf"pattern\.txt: .*{message}"):
+    with pytest.raises(InputError, match=rf"pattern\.txt.*{message}"):
         make_link(puncture=str(path))
 
 
