@@ -17,7 +17,6 @@ from viterbium.sim_model import Code, Description, InputError, Link, Puncture, S
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.channel.modulation import MODULATIONS
 from viterbium.sim_model.codes.code import CONSTRAINT_LENGTHS, LARGEST_TRELLIS_K
-from viterbium.sim_model.decoders.search.adaptive_viterbi import AdaptiveViterbi
 from viterbium.sim_model.decoders.search.m_algorithm import MOST_SURVIVORS
 from viterbium.sim_model.stages.acquire import Acquire
 from viterbium.sim_model.stages.align import Align
@@ -268,10 +267,11 @@ def _require_a_decoder_that_joins(link: Link) -> None:
     sync, decoder = link.find(Sync), link.description.decoder
     if not link.is_stream or not (link.find(Align) or (sync and sync.sync_word)):
         return
-    if link.find(Acquire) and isinstance(decoder, AdaptiveViterbi):
+    if link.find(Acquire) and decoder.is_slow_to_join:
         raise InputError(
             "`align='live'` starts the decoder anew just before each frame, too late for "
-            "`decoder='ava'` to find its path; use `align='auto'` or `decoder='viterbi'`"
+            f"`decoder='{decoder.name}'` to find its path; use `align='auto'` or "
+            "`decoder='viterbi'`"
         )
     if needed := decoder.survivors_to_join(link.description):
         k = link.description.code.constraint_length

@@ -36,6 +36,8 @@ class Algorithm(ABC):
     stores_frames: ClassVar[bool] = False
     #: Whether every frame must have exactly ``frame`` bits.
     fixed_length: ClassVar[bool] = False
+    #: Whether it may need many steps to find the path of a stream that starts in another state.
+    is_slow_to_join: ClassVar[bool] = False
     #: Whether it has :meth:`decode_ratios`.
     takes_ratios: ClassVar[bool] = False
     #: The option that says when to give up, if a frame can report ``gave_up``.

@@ -68,6 +68,7 @@ class AdaptiveViterbi(Algorithm):
     name = "ava"
     summary = "adaptive Viterbi: the paths within a threshold of the best; K 3 to 15"
     terminations = (Termination.STREAM, Termination.ZERO_TAIL, Termination.TRUNCATED)
+    is_slow_to_join = True
 
     threshold: int | None = option(
         None, "ava: keep paths within T of the best. [by code and soft bits]", metavar="T"
