@@ -8,13 +8,13 @@ import hashlib
 import json
 import logging
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from viterbium.sim_model import InputError
-from viterbium.toolchain.files import write_files
+from viterbium.toolchain.files import refuse_if_in_use, write_files
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,6 @@ def write_with_manifest(
     manifest: str,
     *,
     force: bool = False,
-    inputs: Collection[Path] = (),
 ) -> None:
     """Write the files, and ``manifest.json`` with their hashes, if no work is lost by that.
 
@@ -64,7 +63,7 @@ def write_with_manifest(
         ]
     files[MANIFEST] = json.dumps(entries, indent=2).encode() + b"\n"
     changed = [name for name, data in files.items() if _content(folder / name) != data]
-    check_replaceable(folder, changed, force=force, inputs=inputs)
+    check_replaceable(folder, changed, force=force)
     write_files(folder, files)
     if kept:
         log.warning("%s describes other files, and is kept as %s", path, kept)
@@ -72,24 +71,18 @@ def write_with_manifest(
         file.unlink()
 
 
-def check_replaceable(
-    folder: Path, names: Iterable[str], *, force: bool, inputs: Collection[Path]
-) -> None:
+def check_replaceable(folder: Path, names: Iterable[str], *, force: bool) -> None:
     """Refuse to write these files if that would lose anyone's work.
 
     Our own manifests, and the unedited files that they list, may be replaced. With ``force`` any
-    file may be, but for the ``inputs`` that this run has read.
+    file may be, but for those that this run reads.
     """
     listings = {path: each for path in folder.glob("manifest*.json") if (each := _listing(path))}
     refused = []
     for file in (folder / name for name in names):
         if not file.is_file() or file in listings:
             continue
-        if any(each.exists() and file.samefile(each) for each in inputs):
-            raise InputError(
-                f"{file} is read by this run, and would be overwritten; rename it, or choose "
-                "another folder"
-            )
+        refuse_if_in_use(file)
         if not force and not any(_is_unedited(file, each) for each in listings.values()):
             is_listed = any(file.name in each.hashes for each in listings.values())
             reason = "has been edited" if is_listed else "has no hash in a manifest of Viterbium's"

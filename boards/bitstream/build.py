@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -28,7 +27,13 @@ from viterbium.hdl.families.routed import Pll
 from viterbium.sim_model import Description, InputError, Link
 from viterbium.sim_model.base.errors import require_range
 from viterbium.toolchain.errors import BuildError, FitError
-from viterbium.toolchain.files import check_folder, scratch_folder, write_files
+from viterbium.toolchain.files import (
+    check_folder,
+    note_inputs,
+    one_run,
+    scratch_folder,
+    write_files,
+)
 from viterbium.toolchain.flow.place import (
     Routed,
     pack,
@@ -169,6 +174,7 @@ def _route(design: Pinned, folder: Path, *options: str) -> Routed:
     return routed
 
 
+@one_run()
 def build(
     description: Description | Link,
     board: str,
@@ -181,7 +187,6 @@ def build(
     connector: str | None = None,
     pin_bits: int | None = None,
     force: bool = False,
-    inputs: Collection[Path] = (),
 ) -> Bitstream:
     """Write a bitstream and ``manifest.json`` in ``folder``, and any netlist to simulate.
 
@@ -192,8 +197,7 @@ def build(
     With ``input="pins"`` the whole link is built instead. It takes symbols of ``pin_bits`` from
     ``connector``, and sends its good frames as KISS.
 
-    A file that is edited, or that no manifest lists, is replaced only with ``force``. The board's
-    file never is, nor are the ``inputs``, the files that ``description`` was made from.
+    A file that is edited, or that no manifest lists, is replaced only with ``force``.
 
     Raises
     ------
@@ -201,12 +205,13 @@ def build(
         If the design does not fit or misses timing. Nothing is written then.
     """
     link = Link.of(description)
+    note_inputs(*link.files)
     description = link.decoding
     found, folder = find_board(board), Path(folder)
     check_folder(folder)
-    name, inputs = f"viterbium{found.family.bitstream_suffix}", [*inputs, Path(board)]
+    name = f"viterbium{found.family.bitstream_suffix}"
     outputs = [name, MANIFEST] if found.family.decompiler else [name, MANIFEST, NETLIST]
-    check_replaceable(folder, outputs, force=force, inputs=inputs)
+    check_replaceable(folder, outputs, force=force)
     require_range("`baud`", baud, protocol.LOWEST_BAUD, 1 << 30)
     _check_input(input, tester, connector=connector, pin_bits=pin_bits)
     wires = _wiring(link, found, connector, pin_bits) if input == PINS else {}
@@ -275,7 +280,7 @@ def build(
         clock_mhz=clock_mhz,
         **asdict(routed),
     )
-    write_with_manifest(folder, contents, manifest, force=force, inputs=inputs)
+    write_with_manifest(folder, contents, manifest, force=force)
     for signal, pin in design.pins.items():
         place = f", at {wires[signal].name}" if signal in wires else ""
         log.info("%s is FPGA pin %s%s", signal, pin, place)

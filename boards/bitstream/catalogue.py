@@ -18,6 +18,7 @@ from viterbium.boards.bitstream.tang_nano import TangNano9kPlatform, TangNano20k
 from viterbium.hdl.families.family import ROUTED_FAMILIES
 from viterbium.hdl.families.routed import RoutedFamily
 from viterbium.sim_model import InputError
+from viterbium.toolchain.files import note_inputs
 
 
 def _series_of(platform: Any) -> tuple[RoutedFamily, float] | None:
@@ -248,6 +249,7 @@ def all_boards() -> dict[str, Board]:
 def _board_in(path: Path) -> Board:
     if not path.is_file():
         raise InputError(f"there is no board file {path}; check its name")
+    note_inputs(path)
     try:
         members = runpy.run_path(str(path), run_name="viterbium_board")
         platforms = _platforms_in(members.values(), "viterbium_board")

@@ -14,7 +14,7 @@ from viterbium.lab.choices import Choices
 from viterbium.scripts.console import progress, say
 from viterbium.scripts.options.cores import warn_of_idle_options
 from viterbium.scripts.options.describe import description_options
-from viterbium.scripts.options.folder import files_read, force_option
+from viterbium.scripts.options.folder import force_option
 
 
 @click.command()
@@ -41,7 +41,7 @@ def command(choices: Choices, board: str, output: Path, loads: bool, **options: 
     if loads:
         find_loader(found)
     with progress("Building"):
-        built = build(link, board, output, inputs=files_read(), **options)
+        built = build(link, board, output, **options)
     routed = built.routed
     say(
         f"Wrote {built.path} and the files beside it: {routed.luts:,} LUTs, {routed.block_rams} "

@@ -13,7 +13,7 @@ from viterbium.lab.choices import Choices
 from viterbium.scripts.console import say
 from viterbium.scripts.options.cores import CoreChoice, core_options
 from viterbium.scripts.options.describe import description_options
-from viterbium.scripts.options.folder import files_read, force_option
+from viterbium.scripts.options.folder import force_option
 from viterbium.sim_model import InputError
 from viterbium.toolchain.export.generate import generate, generate_v7
 
@@ -90,7 +90,6 @@ def command(
             registers=registers,
             command=click.get_current_context().meta["command"],
             force=force,
-            inputs=files_read(),
         )
     elif (
         choices.typed
@@ -103,5 +102,5 @@ def command(
     ):
         raise InputError(f"--wrapper {wrapper} is one fixed, portable core; give only -o with it")
     else:
-        path = generate_v7(output, hierarchy=hierarchy, force=force, inputs=files_read())
+        path = generate_v7(output, hierarchy=hierarchy, force=force)
     say(f"Wrote {path}, with its data sheet {path.stem}.md and manifest.json")

@@ -3,7 +3,7 @@
 import json
 import logging
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -45,12 +45,10 @@ def generate(
     registers: bool = False,
     command: str = "viterbium generate --link manifest.json -o .",
     force: bool = False,
-    inputs: Collection[Path] = (),
 ) -> Path:
     """Write ``NAME.v`` and the files that go with it in ``folder``, and return its path.
 
     The options are those of ``viterbium generate``. The Verilog's heading quotes ``command``.
-    Not even ``force`` replaces one of the ``inputs``, the files that the core was made from.
     """
     require_exported(core)
     folder = Path(folder)
@@ -73,7 +71,7 @@ def generate(
         options["registers"] = [asdict(register) for register in top.block.registers]
     vectors = core.vectors(np.random.default_rng(1))
     files = _files(top, options, command, lambda files: bench_text(top, name, vectors, files))
-    write_with_manifest(folder, *files, force=force, inputs=inputs)
+    write_with_manifest(folder, *files, force=force)
     return folder / f"{name}.v"
 
 
@@ -82,14 +80,13 @@ def generate_v7(
     *,
     hierarchy: bool = False,
     force: bool = False,
-    inputs: Collection[Path] = (),
 ) -> Path:
     """Write ``viterbi_v7_0.v``, for the openwifi and OpenOFDM receivers."""
     check_folder(folder := Path(folder))
     options = {"module": "viterbi_v7_0", "family": None, "hierarchy": hierarchy}
     command = f"viterbium generate --wrapper viterbi_v7_0{' --hierarchy' * hierarchy} -o ."
     files = _files(ViterbiV7(), options, command, None)
-    write_with_manifest(folder, *files, force=force, inputs=inputs)
+    write_with_manifest(folder, *files, force=force)
     return folder / "viterbi_v7_0.v"
 
 
