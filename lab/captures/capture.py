@@ -40,7 +40,7 @@ log = logging.getLogger(__name__)
 #: Steps that a hardware engine takes at once, so that progress moves.
 _SLICE_STEPS = {"rtl": 1 << 17, "board": 1 << 14}
 #: The same for a sequential search, which may take a thousand moves for each step.
-_FANO_STEPS = 1 << 11
+_SEQUENTIAL_STEPS = 1 << 11
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,8 +202,8 @@ class Capture:
             if isinstance(first, Demap)
             else self.values(self.reading.skip, link)
         )
-        is_fano = link.description.decoder.name == "fano"
-        steps = _FANO_STEPS if is_fano else _SLICE_STEPS.get(engine, 1 << 30)
+        is_sequential = "moves" in link.decoding.status_widths
+        steps = _SEQUENTIAL_STEPS if is_sequential else _SLICE_STEPS.get(engine, 1 << 30)
         size = steps * link.description.code.n
         run.first_symbol = self.reading.skip
         run.has_samples = self.reading.format == "s8" and not isinstance(first, Demap)

@@ -61,7 +61,9 @@ def misfit(link: Link, arrays: Iterable[npt.NDArray], has_samples: bool) -> floa
 
 def _rarer_sign(values: Reals) -> float:
     """The share of the unerased values that lie on the emptier side of 0."""
-    return min(np.sum(values < 0), np.sum(values > 0)) / max(1, np.count_nonzero(values))
+    return int(np.minimum(np.sum(values < 0), np.sum(values > 0))) / max(
+        1, int(np.count_nonzero(values))
+    )
 
 
 class OffsetRemover:
@@ -83,7 +85,7 @@ class OffsetRemover:
                 yield piece[: size - len(head)]
             if len(head := np.concatenate([head, piece])) >= size:
                 break
-        rest = chain([head[size * is_live :]], pieces)
+        rest: Iterator[Reals] = chain([head[size * is_live :]], pieces)
         if (len(head) >= size or not is_live) and self._prove(head[:size].clip(-1e100, 1e100)):
             self._announce(self._offset)
             rest = self._while_it_lasts(rest)
