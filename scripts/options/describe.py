@@ -68,7 +68,7 @@ def _declared_options(kinds: Iterable[Any]) -> list[click.Option]:
         settings: dict[str, Any] = {"type": _parser(**form), "metavar": form["metavar"]}
         if uses[0].default is False:
             settings = {"is_flag": True}
-            if name in of_stages:  # a named link may have set it
+            if name in (*of_stages, "exhaustive"):  # a named link or a default may have set it
                 flag += f"/--no-{flag[2:]}"
         elif form["choices"]:
             settings = {"type": click.Choice(form["choices"], case_sensitive=False)}

@@ -36,7 +36,7 @@ def totals(point):
 def test_the_chip_counts_what_the_model_does_and_resumes(viterbium, options):
     ber = f"ber --workers 1 --events 40 {options}"
     said = viterbium(f"{ber} --port sim --max-bits 5e4 -o chip.json").err
-    assert said.count("warning") == said.count("with --exhaustive")  # so the tester made the frames
+    assert "warning" not in said  # so the tester made the frames
     assert "clocks/bit" in viterbium(f"{ber} --port sim -o chip.json --csv chip.csv").lines[1]
     viterbium(f"{ber} --engine model --noise tester -o model.json")
     chip, model = load_points(Path("chip.json")), load_points(Path("model.json"))

@@ -73,6 +73,13 @@ def test_short_punctured_tail_biting_frames_are_exhaustive(tmp_path, changes, is
     assert make_link(tmp_path / "stored.json") == link
 
 
+@pytest.mark.parametrize(("flag", "is_exhaustive"), [("", True), ("--no-exhaustive", False)])
+def test_the_command_can_turn_exhaustive_decoding_off(viterbium, flag, is_exhaustive):
+    Path("in.s8").write_bytes(np.random.default_rng(2).bytes(96))
+    viterbium(f"decode in.s8 --code 802.16 --rate 3/4 --frame 72 {flag} {MODEL} --report r.json")
+    assert make_link("r.json").description.decoder.exhaustive is is_exhaustive
+
+
 def test_what_has_no_exhaustive_form_still_takes_such_frames(viterbium):
     options, bits = "--code 802.16 --rate 3/4", "110100" * 4
     assert viterbium(f"trace {options} --bits {bits} --steps 0:2 -o t.svg").lines == [bits]

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 from viterbium.lab import load_sweep, plot_sweep
 
@@ -63,19 +62,3 @@ def test_the_data_sheet_states_the_rate_of_false_accepts(viterbium):
     assert "warning" not in viterbium(f"generate {options} -o core").err
     (sheet,) = Path("core").glob("*.md")
     assert "1.6e-02 of frames of pure noise" in " ".join(sheet.read_text().split())
-
-
-@pytest.mark.parametrize(
-    ("options", "warns"),
-    [
-        ("--rate 3/4 --frame 72", True),
-        ("--rate 3/4 --frame 72 --exhaustive", False),
-        ("--rate 3/4 --frame 144", False),
-        ("--frame 48", False),
-    ],
-)
-def test_short_punctured_frames_are_pointed_to_the_exhaustive_decoder(viterbium, options, warns):
-    Path("bits.packed").write_bytes(bytes(18))
-    assert not viterbium(f"encode bits.packed --code 802.16 {options} -o sent.s8").err
-    result = viterbium(f"decode sent.s8 --code 802.16 {options} --engine model -o back.packed")
-    assert result.status == 0 and ("--exhaustive" in result.err) == warns
