@@ -27,7 +27,7 @@ from viterbium.hdl.system.link import stages_on_the_host
 from viterbium.hdl.system.packed import gives_decoded_bits
 from viterbium.lab.choices import Choices
 from viterbium.lab.formats.patterns import is_pattern
-from viterbium.lab.modes import choices_of_modes, refusal_in
+from viterbium.lab.modes import as_modes, choices_of_modes, refusal_in
 from viterbium.sim_model import Description, InputError, Kind, Puncture
 from viterbium.sim_model.base.errors import require_range
 
@@ -126,6 +126,8 @@ def _receiver(choices: Choices) -> ExportedCore:
         each = [_mode(mode) for mode in choices_of_modes(texts, choices)]
     else:
         each = _each_pattern(choices)
+        if len({description.code for description in each}) > 1:
+            each = _each_pattern(as_modes(choices))
     if texts or len({description.code for description in each}) > 1:
         return ModeReceiver(each, modulations=names, wide=wide)
     description, patterns = _with_patterns(each)

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from viterbium.lab.choices import Choices, chosen_options, nearest
+from viterbium.lab.choices import DEFAULT_DECODER, Choices, chosen_options, nearest
 from viterbium.sim_model import Description, InputError, Link, Termination
 from viterbium.sim_model.system.presets import find_preset
 
@@ -28,9 +28,7 @@ def choices_of_modes(texts: Sequence[str], shared: Choices) -> list[Choices]:
             f"each `mode` names its own code and rate, as in 'ccsds rate=3/4'; drop `{name}`"
         )
     status = shared.given.get("status")  # a mode's CRC must not bring it back for that mode alone
-    # The core that switches between modes has no exhaustive form.
-    common = {"exhaustive": False} if shared.given.get("decoder", "viterbi") == "viterbi" else {}
-    common |= shared.given
+    common = as_modes(shared).given
     modes = [Choices(**_read(text)).over(common).but(status=status) for text in texts]
     presets = [find_preset(mode.given["code"], mode.given.get("rate")) for mode in modes]
     usual = [preset and preset.termination for preset in presets]
@@ -40,6 +38,13 @@ def choices_of_modes(texts: Sequence[str], shared: Choices) -> list[Choices]:
         else mode
         for mode, termination in zip(modes, usual, strict=True)
     ]
+
+
+def as_modes(choices: Choices) -> Choices:
+    """With ``exhaustive`` off unless it was given, as the core for modes has no such form."""
+    if choices.given.get("decoder", DEFAULT_DECODER) != DEFAULT_DECODER:
+        return choices
+    return choices.but(exhaustive=choices.given.get("exhaustive", False))
 
 
 def refusal_in(mode: Choices, error: InputError) -> InputError:

@@ -91,6 +91,8 @@ def _trial(settings: Settings, make_link: Callable[[Choices], Link], **rest: Any
     rest |= {name: settings.pop(name) for name in _TRIAL if name in settings}
     if settings.get("decoder", DEFAULT_DECODER) not in ALGORITHMS:
         rest["stand_in"], make_link = settings.pop("decoder"), Choices.link
+    if rest.get("stand_in") == UNQUANTISED:
+        settings["exhaustive"] = False  # it has only the circular pass
     link = make_link(Choices(**settings))
     if stages := tuple(stage for stage in link.stages if stage.options()):
         return ChainTrial(link.description, 0, stages=stages, **rest)

@@ -85,6 +85,8 @@ def test_what_has_no_exhaustive_form_still_takes_such_frames(viterbium):
     assert viterbium(f"trace {options} --bits {bits} --steps 0:2 -o t.svg").lines == [bits]
     core = make_core(None, Choices(mode=("802.16 rate=3/4 frame=72", "lte")))
     assert not core.modes[0].decoder.exhaustive
+    rates = Choices(code="ccsds", termination="tail-biting", frame=72, pattern=("1/2", "3/4"))
+    assert not make_core(None, rates).modes[1].decoder.exhaustive
     link, rng = make_link(**SHORT), np.random.default_rng(2)
     payloads = rng.integers(0, 2, (5, 72))
     ratios = 2.0 * encode(link.description, payloads) - 1
