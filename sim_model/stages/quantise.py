@@ -46,8 +46,8 @@ class Quantise(Stage):
         stream = StreamQuantiser(soft_bits, step=self.step, scale=scale)
         for piece in pieces:
             if run.chain.takes_frames:
-                levels = quantise(sign * piece.rows, soft_bits, step=self.step, scale=scale)
-                yield Piece.of_rows(levels)
+                frames = sign * piece.rows[:, None]  # so that a tiny frame is not taken for a step
+                yield Piece.of_rows(quantise(frames, soft_bits, step=self.step, scale=scale)[:, 0])
             else:
                 yield Piece.of_stream(
                     stream.feed(sign * piece.values, piece.is_last), piece.is_last
