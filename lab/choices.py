@@ -188,8 +188,9 @@ class Choices:
         if termination and given.keys() & {"frame", "max_frame"}:
             general.setdefault("termination", termination)
         elif termination and "termination" not in given:
-            log.warning(
-                f"{given['code']} sends {termination} frames; with no `frame` this is a stream"
+            raise InputError(
+                f"{given['code']} sends {termination} frames; give `frame`, or else "
+                "`termination='stream'`"
             )
         crc = None if given.get("crc", _NONE) == _NONE else find_crc(str(given["crc"]))
         if not isinstance(name, str) or name not in ALGORITHMS:

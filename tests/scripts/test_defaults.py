@@ -93,6 +93,12 @@ def test_what_has_no_exhaustive_form_still_takes_such_frames(viterbium):
     assert np.array_equal(link.decoding.decoder.decode_ratios(link.decoding, ratios), payloads)
 
 
+def test_a_standards_tail_biting_frames_are_not_taken_for_a_stream():
+    with pytest.raises(InputError, match="sends tail-biting frames"):
+        make_link(code="lte")
+    assert make_link(code="lte", termination="stream").is_stream
+
+
 def test_plain_data_is_not_taken_for_an_offset():
     rng = np.random.default_rng(3)
     frames = [np.concatenate([SYNC, np.zeros(8160, int)])] * 2

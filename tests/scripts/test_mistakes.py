@@ -87,7 +87,6 @@ def test_a_long_line_of_hex_is_read_in_pieces(viterbium):
     [
         ("encode in.bits --termination zero-tail -o out.packed", "4 symbols fill the last byte"),
         ("encode in.bits --format packed", "its characters are encoded"),
-        ("encode in.bits --code wimax", "sends tail-biting frames"),
         ("encode in.bits --format u8 -o out.s8", "will hold u8"),
         ("encode in.bits --ebn0 3", "only hard decisions"),
         ("generate --code k3 --core encoder --puncture 1110 -o core", "The puncturer core"),
