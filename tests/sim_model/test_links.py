@@ -110,7 +110,8 @@ def test_an_offset_is_removed(offset):
     frames = rng.integers(0, 2, (20, 1024))
     symbols = symbols_of(between_random_bits(marked(frames), rng, 600))
     samples = samples_of(25 * rng.normal(symbols + offset, noise_sigma(5, 0.5)))
-    assert same(receive(make_link("ccsds", frame=1024, **options), samples).frames, frames)
+    link = make_link("ccsds", frame=1024, agc="gain-and-offset", **options)
+    assert same(receive(link, samples).frames, frames)
     plain = receive(make_link("ccsds", frame=1024, agc="gain", **options), samples)
     assert not same(plain.frames, frames)
 
