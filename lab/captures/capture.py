@@ -25,6 +25,7 @@ from viterbium.lab.formats.names import (
 )
 from viterbium.lab.formats.reading import Samples, open_samples
 from viterbium.lab.formats.recording import files_of
+from viterbium.lab.formats.source import require_path
 from viterbium.lab.progress import Progress, unseen
 from viterbium.sim_model import InputError, Link
 from viterbium.sim_model.base.arrays import Reals
@@ -263,6 +264,7 @@ def _as_points(values: Iterable[Reals], width: int) -> Iterator[npt.NDArray]:
 @contextmanager
 def open_capture(path: str | Path, reading: Reading) -> Iterator[Capture]:
     """Open a file of symbols, or standard input for ``-``."""
+    require_path("`path`", path)
     format = symbol_format(str(path), reading.format)
     note_inputs(*([path] if path == STANDARD_STREAM else files_of(path)))
     with open_samples(str(path), format, reading.layout) as samples:

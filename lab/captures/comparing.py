@@ -21,7 +21,7 @@ from viterbium.lab.captures.signatures import NoisyFrames, compare_signatures, s
 from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import bit_format
 from viterbium.lab.formats.reading import read_bits
-from viterbium.lab.formats.source import open_source
+from viterbium.lab.formats.source import open_source, require_paths
 from viterbium.lab.progress import Progress, unseen
 from viterbium.sim_model import (
     Decoded,
@@ -70,6 +70,7 @@ def compare(
 
     The result has the first ``difference``, or None, and a ``verdict()`` in one line.
     """
+    require_paths(path=path, against=against, report=report)
     link, where = Link.of(link), EngineChoice.named(engine)
     note_inputs(against, *link.files)
     if where.bitstream:

@@ -11,6 +11,7 @@ from viterbium.lab.captures.diagnosis import can_align, diagnose
 from viterbium.lab.captures.report import Report, Totals
 from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import decoded_format
+from viterbium.lab.formats.source import require_paths
 from viterbium.lab.formats.writing import BitWriter, KissWriter, open_output
 from viterbium.lab.progress import Progress, counted, unseen
 from viterbium.sim_model import (
@@ -59,6 +60,7 @@ def decode_file(
     ViterbiumError
         If no frame is found.
     """
+    require_paths(output=output, report=report)
     link, where = Link.of(link), EngineChoice.named(engine)
     note_inputs(*link.files)
     format = decoded_format(str(output), output_format) if output else ""

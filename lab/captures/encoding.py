@@ -15,7 +15,7 @@ from viterbium.lab.formats.names import (
     symbol_format,
 )
 from viterbium.lab.formats.reading import read_bits
-from viterbium.lab.formats.source import open_source
+from viterbium.lab.formats.source import open_source, require_path
 from viterbium.lab.formats.writing import open_symbol_writer
 from viterbium.lab.progress import Progress, unseen
 from viterbium.sim_model import Description, InputError, Link
@@ -45,6 +45,8 @@ def encode_file(
     progress: Progress = unseen,
 ) -> None:
     """Do what ``viterbium encode`` does: send the bits in ``path`` through the link's inverse."""
+    require_path("`path`", path)
+    require_path("`output`", output)
     path, link, output = str(path), Link.of(link), str(output)
     note_inputs(path, *link.files)
     require_range("`seed`", seed, 0, 1 << 128)

@@ -87,6 +87,13 @@ def require_path(what: str, path: object) -> None:
         )
 
 
+def require_paths(**paths: object) -> None:
+    """The same for each of a function's optional files."""
+    for name, path in paths.items():
+        if path is not None:
+            require_path(f"`{name}`", path)
+
+
 @contextmanager
 def open_source(path: str | Path) -> Iterator[Source]:
     """Open a file, a named pipe, or standard input for ``-``."""
