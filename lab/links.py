@@ -17,6 +17,7 @@ from viterbium.lab.formats.patterns import is_pattern
 from viterbium.lab.modes import text_of_mode
 from viterbium.sim_model import Description, InputError, Link
 from viterbium.sim_model.stages.interleave import is_interleaver
+from viterbium.toolchain.files import note_inputs, one_run
 
 #: The subcommands' own options, which a link's file may hold too.
 OTHER_KEYS = frozenset(
@@ -60,9 +61,12 @@ def make_link(file: str | Path | None = None, /, **options: Any) -> Link:
     for name in options.keys() - set(known):
         hint = "give it to the function that uses the link" if name in OTHER_KEYS else ""
         raise InputError(f"a link has no option {name!r}; {hint or nearest(name, known)}")
-    stored = {} if file is None else read_options(file)
-    choices = Choices(**options).over({k: v for k, v in stored.items() if k in (*known, "mode")})
-    link = choices.link()
+    with one_run() as files:
+        stored = {} if file is None else read_options(file)
+        own = {k: v for k, v in stored.items() if k in (*known, "mode")}
+        choices = Choices(**options).over(own)
+        link = choices.link()
+    link.files.extend(files.read)
     link.origin.update({k: v for k, v in stored.items() if k not in known} | choices.given)
     return link
 
@@ -87,6 +91,7 @@ def read_options(file: str | Path) -> dict[str, Any]:
         raise InputError(f"no link or file is called {str(file)!r}; {hint}")
     try:
         with path.open(encoding="utf-8-sig") as opened:
+            note_inputs(path)
             text = opened.read(_LONGEST_FILE + 1)
             if is_stored := text.lstrip().startswith("{"):
                 if path.stat().st_size > _LARGEST_STORED:

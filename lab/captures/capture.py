@@ -17,7 +17,6 @@ import numpy.typing as npt
 from viterbium.lab.captures.offset import LARGEST_TRIAL_K, OffsetRemover, misfit
 from viterbium.lab.choices import nearest
 from viterbium.lab.formats.names import (
-    STANDARD_STREAM,
     SYMBOL_FORMATS,
     TextLayout,
     parse_columns,
@@ -266,9 +265,9 @@ def open_capture(path: str | Path, reading: Reading) -> Iterator[Capture]:
     """Open a file of symbols, or standard input for ``-``."""
     require_path("`path`", path)
     format = symbol_format(str(path), reading.format)
-    note_inputs(*([path] if path == STANDARD_STREAM else files_of(path)))
+    if format == "sigmf":
+        note_inputs(*files_of(path))
     with open_samples(str(path), format, reading.layout) as samples:
-        note_inputs(None if path == STANDARD_STREAM else samples.source.name)  # a SigMF data set
         capture = Capture(samples, replace(reading, format=format))
         try:
             yield capture

@@ -48,7 +48,7 @@ def encode_file(
     require_path("`path`", path)
     require_path("`output`", output)
     path, link, output = str(path), Link.of(link), str(output)
-    note_inputs(path, *link.files)
+    note_inputs(*link.files)
     require_range("`seed`", seed, 0, 1 << 128)
     first = link.stages[0]
     modulation = first.constellation if isinstance(first, Demap) else None

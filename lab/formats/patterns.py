@@ -11,6 +11,7 @@ from viterbium.lab.formats.source import Source
 from viterbium.lab.formats.text import read_numbers
 from viterbium.sim_model import InputError, Puncture
 from viterbium.sim_model.codes.runs import LONGEST_ROW
+from viterbium.toolchain.files import note_inputs
 
 _LONGEST_FILE = 1 << 23
 #: A pattern as it is typed, with a count or a run of places. Any other file is a table.
@@ -28,6 +29,7 @@ def read_pattern(text: str, n: int) -> Puncture:
         return Puncture.parse(text, n)
     try:
         with open(text, "rb") as file:
+            note_inputs(text)
             content = file.read(_LONGEST_FILE + 1)
     except (OSError, ValueError) as error:
         raise InputError(

@@ -14,6 +14,7 @@ from typing import Any
 
 from viterbium.lab.formats.names import STANDARD_STREAM
 from viterbium.sim_model import InputError
+from viterbium.toolchain.files import note_inputs
 
 _HEAD_BYTES = 1 << 18
 _HANG_UP = getattr(signal, "SIGHUP", None)  # Windows has none
@@ -98,6 +99,7 @@ def require_paths(**paths: object) -> None:
 def open_source(path: str | Path) -> Iterator[Source]:
     """Open a file, a named pipe, or standard input for ``-``."""
     require_path("the input", path)
+    note_inputs(path)
     with ExitStack() as stack:
         file: Any
         if path == STANDARD_STREAM:

@@ -48,8 +48,6 @@ def plot_files(files: Sequence[Path], output: Path, **options: Any) -> None:
     as_table = output.suffix.lower() == ".csv"
     if not as_table:
         picture_format(output)
-    if any(output.resolve() == file.resolve() for file in files):
-        raise InputError(f"{output} is named twice, and would be overwritten; rename one")
     curves = load_sweep(*files)
     if as_table:
         for name, default in (plot_sweep.__kwdefaults__ or {}).items():

@@ -30,12 +30,19 @@ from viterbium.lab.sweeps.sweep import Stop, sweep
 from viterbium.lab.sweeps.trial import TESTER, UNCODED, UNQUANTISED, Trial
 from viterbium.sim_model import Description, InputError, Link
 from viterbium.sim_model.base.errors import require_range
-from viterbium.toolchain.files import check_folder, replacing
+from viterbium.toolchain.files import (
+    check_folder,
+    note_inputs,
+    one_run,
+    refuse_if_in_use,
+    replacing,
+)
 from viterbium.toolchain.simulation.compiler import cache_folder
 
 log = logging.getLogger(__name__)
 
 
+@one_run()
 def run_sweep(
     link: Link | Description | Choices,
     ebn0_db: npt.ArrayLike,
@@ -68,6 +75,7 @@ def run_sweep(
     if "step" in choices.given.keys() - choices.typed:
         log.warning("the link's `step` is in a recording's units, so this sweep leaves it out")
         choices = choices.but(step=None)
+    note_inputs(*(link.files if isinstance(link, Link) else ()))
     _check_outputs(output, csv)
     _check_workers(where, workers, scheduler)
     stop = _stop(events, max_bits, max_frames)
@@ -94,6 +102,8 @@ def run_sweep(
                 "the serial link carries every symbol, which is slow; the chip's tester needs a "
                 "build with `tester`, its puncturing, and BPSK or QPSK on awgn or bsc"
             )
+        for path in filter(None, (output, csv)):  # now that every pattern's file has been read
+            refuse_if_in_use(path)
         file = output or _checkpoint(trials)
         trials = _prepare(trials, where, on_cluster=bool(scheduler))
         _resume(file, trials, restart)

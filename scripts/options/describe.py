@@ -13,7 +13,6 @@ from viterbium.lab.links import read_options
 from viterbium.scripts.console import flag_of
 from viterbium.sim_model import InputError, Termination
 from viterbium.sim_model.system.description import ALGORITHMS
-from viterbium.toolchain.files import note_inputs
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -95,7 +94,6 @@ def _read_link(context: click.Context, _: click.Parameter, file: str | None) -> 
         own.remove("decoder")
     parameters = {key_of(each): each for each in context.command.params if each.name not in own}
     context.default_map = {}
-    note_inputs(file)
     for name in stored.keys() & parameters.keys():
         if _suits(name, stored[name], option := parameters[name]):
             values = stored[name] if isinstance(stored[name], list) else [stored[name]]
