@@ -1,7 +1,5 @@
 """Links that are easy to decode wrongly, through the command."""
 
-import re
-
 import numpy as np
 import pytest
 
@@ -59,14 +57,13 @@ def test_wifis_points_are_read_and_written_by_name(viterbium, name, axis):
     assert written / np.abs(written).min() == pytest.approx(places)
 
 
-def test_a_dc_offset_is_named_with_the_option_that_removes_it(viterbium):
+def test_a_dc_offset_is_removed(viterbium):
     rng = np.random.default_rng(4)
     frames = rng.integers(0, 2, (20, 1024))
     values = stream("ccsds", None, "1ACFFC1D", frames, rng)
     rng.normal(values + 0.7, 10 ** (-5 / 20)).astype(np.float32).tofile("in.f32")
     command = "decode in.f32 --code ccsds --sync-word 1ACFFC1D --frame 1024 --engine model"
-    (fix,) = re.findall(r"DC offset.*(--dc-offset \S+)", viterbium(command).err)
-    result = viterbium(f"{command} {fix}")
+    result = viterbium(command)
     assert result.lines == lines(frames) and "warning" not in result.err
 
 
@@ -74,6 +71,5 @@ def test_floats_on_one_side_of_zero_have_an_offset_and_no_other_format(viterbium
     frames = np.random.default_rng(5).integers(0, 2, (2, 1024))
     (stream("ccsds", None, "1ACFFC1D", frames, np.random.default_rng(6)) + 1.2).tofile("in.f32")
     command = "decode in.f32 --code ccsds --sync-word 1ACFFC1D --frame 1024 --engine model"
-    said = viterbium(command).err
-    (fix,) = re.findall(r"DC offset.*(--dc-offset \S+)", said)
-    assert "--format" not in said and viterbium(f"{command} {fix}").lines == lines(frames)
+    result = viterbium(command)
+    assert "--format" not in result.err and result.lines == lines(frames)

@@ -91,7 +91,7 @@ def test_transport_stream_packets_come_back(viterbium):
 
 def test_a_payload_without_its_sync_word_is_named(viterbium):
     Path("in.bits").write_text("0" * 276)
-    assert "1 of 1 did not" in viterbium("encode in.bits --link gps-cnav -o air.s8").err
+    assert "not with its sync word 8B" in viterbium("encode in.bits --link gps-cnav -o air.s8").err
 
 
 def test_a_crc_inside_the_outer_code(viterbium):

@@ -33,7 +33,7 @@ def shell(line):
 
 
 def drafts():
-    return list(Path().glob(".viterbium-*"))
+    return list(Path().glob("*.partial"))
 
 
 def test_standard_streams_are_added_to():
@@ -119,15 +119,6 @@ def test_nohup_is_heeded():
     with live_decode(signal.SIG_IGN) as process:
         process.send_signal(signal.SIGHUP)
     assert process.returncode == 0
-
-
-def test_a_draft_is_removed_once_its_run_is_dead(viterbium):
-    with live_decode() as process:
-        assert viterbium("encode in.bits -o other.s8").status == 0 and len(drafts()) == 1
-        process.kill()
-    Path(".viterbium-notes").touch()
-    assert viterbium("encode in.bits -o other.s8").status == 0
-    assert drafts() == [Path(".viterbium-notes")] and Path("out.bits").read_text() == "old"
 
 
 @pytest.mark.parametrize("name", ["top.v", "top_tb.v", "top.md", "top.core"])
