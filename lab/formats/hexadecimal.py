@@ -38,5 +38,10 @@ def read_hex(source: Source, frame: int | None = None) -> Iterator[Bits]:
             data = np.frombuffer(bytes.fromhex(digits + "0" * (len(digits) % 2)), np.uint8)
             bits = np.unpackbits(data)[: 4 * len(digits)]
             is_frame = frame and not continued and frame <= len(bits) <= frame + -frame % 8
+            if is_frame and bits[frame:].any():
+                raise InputError(
+                    f"{place}: the bits after its frame of {frame:,} are not zeros, and would be "
+                    "lost; check `frame`, or give the bytes as a packed file"
+                )
             yield bits[:frame] if is_frame else bits
             number, continued = number + line.endswith("\n"), not line.endswith("\n")

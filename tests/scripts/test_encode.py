@@ -41,3 +41,9 @@ def test_a_payload_without_its_sync_word_is_refused(viterbium):
     result = viterbium("encode in.bits --link sbas -o sent.s8")
     assert result.status == 2 and "payload 2 (from 0) starts with FF" in result.err
     assert "sync word C6" in result.err and not Path("sent.s8").exists()
+
+
+def test_a_line_of_hex_loses_no_ones_as_padding(viterbium):
+    Path("in.hex").write_text("616263\n")
+    result = viterbium("encode in.hex --frame 18")
+    assert result.status == 2 and "line 1: the bits after its frame of 18" in result.err
