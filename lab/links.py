@@ -170,7 +170,7 @@ def _stored(path: Path, text: str) -> dict[str, Any]:
         is_newer = stored["format_version"] > 1
         description = stored["description"]
         if "word_bits" in description:  # a CRC core's
-            options = dict(description)
+            options = {"axi_byte_order": False} | description  # as release 0.1.0 meant by none
         elif "modes" in stored:
             options = {key: description[key] for key in ("soft_bits", "status")}
             options["mode"] = [text_of_mode(Description.from_dict(m)) for m in stored.pop("modes")]

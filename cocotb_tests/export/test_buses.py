@@ -109,9 +109,9 @@ def test_a_decoder_gives_whole_and_partial_words(tmp_path, word_bits):
 @pytest.mark.parametrize(
     ("options", "crc", "order"),
     [
-        ("CRC-16/XMODEM --axi-byte-order", crc_hqx(b"12345678", 0), "which is AXI4-Stream's"),
-        ("CRC-16/XMODEM", crc_hqx(b"43218765", 0), "not AXI4-Stream's"),
-        soak("CRC-32 --axi-byte-order", zlib.crc32(b"12345678"), "which is AXI4-Stream's"),
+        ("CRC-16/XMODEM", 0x9015, "which is AXI4-Stream's"),
+        ("CRC-16/XMODEM --no-axi-byte-order", crc_hqx(b"43218765", 0), "not AXI4-Stream's"),
+        soak("CRC-32", zlib.crc32(b"12345678"), "which is AXI4-Stream's"),
     ],
 )
 def test_a_wide_crc_takes_bytes_in_the_order_that_its_data_sheet_says(
@@ -128,7 +128,7 @@ def test_a_wide_crc_is_appended_in_axi_byte_order(tmp_path):
     sent = b"123456789"  # its last word has 24 unused bits
     whole = [*sent, *crc_hqx(sent, 0).to_bytes(2), 0]
     frames = [{"sent": [*sent, 7, 7, 7], "tuser": 24, "bytes": whole, "status": {"unused": 8}}]
-    options = "--core crc-append --word-bits 32 --crc CRC-16/XMODEM --axi-byte-order"
+    options = "--core crc-append --word-bits 32 --crc CRC-16/XMODEM"
     check(tmp_path, options, "frames_come_out", frames=frames)
 
 

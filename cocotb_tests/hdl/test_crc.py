@@ -26,7 +26,11 @@ CASES = pytest.mark.parametrize(
 
 
 def words(crc: Crc, word_bits, frame, filler=0):
-    return word_payloads(frame, word_bits, crc.refin, filler)
+    """Where a word is whole bytes, the lowest is first."""
+    payloads = word_payloads(frame, word_bits, crc.refin, filler)
+    for word in payloads if word_bits % 8 == 0 and not crc.refin else ():
+        word["data"] = int.from_bytes(word["data"].to_bytes(word_bits // 8, "big"), "little")
+    return payloads
 
 
 def payloads(word_bits):

@@ -177,7 +177,9 @@ class LaneDecoder(ExportedCore):
         crc, given = self.description.crc, beats.payload
         assert crc
         user = given.shape()
-        m.submodules.crc = unit = CrcUnit(crc, word_bits=self.lanes, user_bits=user.size)
+        m.submodules.crc = unit = CrcUnit(
+            crc, word_bits=self.lanes, user_bits=user.size, axi_byte_order=False
+        )
         word = given.bits.as_value() if crc.refin else given.bits.as_value()[::-1]
         link(m, beats, unit.i, data=word, unused=given.unused, last=given.last, user=given)
         beat = data.View(user, unit.o.payload.user)

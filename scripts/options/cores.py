@@ -65,7 +65,7 @@ def core_options() -> Decorator:
         click.Option(
             ["--axi-byte-order/--no-axi-byte-order"],
             default=None,
-            help="Have a wide CRC core take tdata[7:0] first, or its top byte if not reflected.",
+            help="Have a wide CRC core take tdata[7:0] first, reflected or not. [on]",
         ),
         click.Option(
             ["--pattern"],

@@ -26,9 +26,9 @@ class CrcAppender(WordCore):
 
     kind = "crc-append"
 
-    def __init__(self, crc: Crc, *, word_bits: int = 8, axi_byte_order: bool = False) -> None:
+    def __init__(self, crc: Crc, *, word_bits: int = 8, axi_byte_order: bool = True) -> None:
         words = stream.Signature(word_layout(word_bits))
-        self._unit = CrcUnit(crc, word_bits=word_bits)
+        self._unit = CrcUnit(crc, word_bits=word_bits, axi_byte_order=False)
         self.latency = appender_latency(word_bits)
         super().__init__(crc, word_bits, axi_byte_order, {"i": In(words), "o": Out(words)})
 

@@ -111,7 +111,7 @@ class WordCore(ExportedCore):
 class CrcUnit(WordCore):
     """Pass words on, and give each frame's CRC and its verdict with the last one.
 
-    Equal to :meth:`Crc.of_bytes` and :meth:`Crc.check`. A word's first bit is its top bit, or its
+    Equal to :meth:`Crc.of_bytes` and :meth:`Crc.check`. A byte's first bit is its top bit, or its
     bottom bit if ``crc.refin``, so bytes give the catalogues' values.
 
     Latency: :attr:`latency` clocks. Throughput: 1 word a clock, whatever the frames' lengths.
@@ -126,7 +126,8 @@ class CrcUnit(WordCore):
     user_bits
         The width of a field that travels with each word.
     axi_byte_order
-        Take a word's lowest byte first, as AXI4-Stream does, whether or not the CRC is reflected.
+        Take a word of whole bytes lowest byte first, as AXI4-Stream does. Without it, a CRC that is
+        not reflected takes the top byte first.
 
     Members
     -------
@@ -140,7 +141,7 @@ class CrcUnit(WordCore):
     kind = "crc"
 
     def __init__(
-        self, crc: Crc, *, word_bits: int = 8, user_bits: int = 0, axi_byte_order: bool = False
+        self, crc: Crc, *, word_bits: int = 8, user_bits: int = 0, axi_byte_order: bool = True
     ) -> None:
         require_type("crc", crc, Crc, "find_crc('CRC-32')")
         words = word_layout(word_bits, user=user_bits)
