@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable
+from contextlib import closing, nullcontext
+from unittest import mock
 
 import komm
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from benchmarks.measure import Table
 from viterbium.lab.sweeps.sweep import Stop, sweep
 from viterbium.lab.sweeps.trial import Trial
-from viterbium.lab.sweeps.workers import local_cluster
+from viterbium.lab.sweeps.workers import LocalCores
 from viterbium.sim_model import Code, Description
 from viterbium.sim_model.codes.code import reverse_bits
 
@@ -34,8 +36,8 @@ def _with_komm() -> int:
     return errors
 
 
-def _with_viterbium(frames: int, scheduler: str | None = None) -> int:
-    points = sweep(_TRIALS, Stop(events=None, bits=None, frames=frames), scheduler=scheduler)
+def _with_viterbium(frames: int, workers: int = 1) -> int:
+    points = sweep(_TRIALS, Stop(events=None, bits=None, frames=frames), workers=workers)
     return sum(point.counts.bit_errors for point in points)
 
 
@@ -58,10 +60,13 @@ def measure() -> Table:
     table.require("the speed against komm", ratio, least=3)
     table.require("our bit errors over komm's", ours / theirs, least=0.8, most=1.4)
 
-    with local_cluster(2) as address:
-        _with_viterbium(_FRAMES_WITH_KOMM, address)  # the workers import the package
+    with (
+        closing(LocalCores(2)) as running,
+        mock.patch("viterbium.lab.sweeps.sweep.cluster", lambda *_: nullcontext(running)),
+    ):
+        _with_viterbium(_FRAMES_WITH_KOMM, 2)  # the workers import the package
         ratio, two, one = _race(
-            lambda: _with_viterbium(_FRAMES_ON_WORKERS, address),
+            lambda: _with_viterbium(_FRAMES_ON_WORKERS, 2),
             lambda: _with_viterbium(_FRAMES_ON_WORKERS),
         )
     table.add("Two running workers", "One process", f"{ratio:.2f}", 1.7, f"{two:,}, {one:,}")

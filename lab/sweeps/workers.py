@@ -249,13 +249,3 @@ def _connect(address: str) -> Any:
 def cluster(workers: int, scheduler: str | None) -> AbstractContextManager[Workers]:
     """Join ``scheduler``, or else start local workers."""
     return closing(Cluster(scheduler) if scheduler else LocalCores(workers))
-
-
-@contextmanager
-def local_cluster(workers: int) -> Iterator[str]:
-    """Start Dask workers that listen on loopback alone, and yield their scheduler's address."""
-    from distributed import LocalCluster
-
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as started:
-        yield started.scheduler_address
