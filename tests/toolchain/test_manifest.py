@@ -91,6 +91,10 @@ def test_files_that_a_core_no_longer_has_go_unless_they_are_edited(viterbium):
     ("options", "text"),
     [
         ("--link top.md", 'code = "k3"'),
+        ("--code k3 --puncture top.md", "1110"),
+        ("--code k3 --pattern 11 --pattern top.md", "1110"),
+        ("--mode k3 --mode 'k3 puncture=top.md'", "1110"),
+        ("--link link.toml", "1110"),
     ],
 )
 def test_not_even_force_replaces_a_file_that_the_run_reads(viterbium, options, text):
