@@ -7,20 +7,19 @@ from viterbium.hdl.codes.crc.appender import CrcAppender
 from viterbium.hdl.codes.crc.catalogue import find_crc
 from viterbium.hdl.codes.crc.unit import CrcUnit
 from viterbium.hdl.codes.encoder import Encoder
+from viterbium.hdl.codes.puncturing import Depuncturer, Puncturer
 from viterbium.hdl.decoders.search.ranked.sorter import SurvivorSorter
 from viterbium.hdl.decoders.search.threshold.bins import ThresholdBins
+from viterbium.hdl.decoding.channels import ChannelDecoder
+from viterbium.hdl.decoding.decoder import Decoder
+from viterbium.hdl.decoding.lanes import LaneDecoder
 from viterbium.hdl.families.family import Tuned
+from viterbium.hdl.parts.stage import StageCore
 from viterbium.hdl.stages.demapper import Demapper
-from viterbium.hdl.stages.puncturing import Depuncturer, Puncturer
-from viterbium.hdl.stages.stage import StageCore
-from viterbium.hdl.system.channels import ChannelDecoder
-from viterbium.hdl.system.decoder import Decoder
-from viterbium.hdl.system.lanes import LaneDecoder
 from viterbium.hdl.system.link import LinkCore
-from viterbium.hdl.system.modes import ModeReceiver
 from viterbium.hdl.system.node_sync import NodeSync
 from viterbium.hdl.system.packed import Packed
-from viterbium.hdl.system.receiver import Receiver
+from viterbium.hdl.system.receiver import ModeReceiver, Receiver
 from viterbium.hdl.system.transmitter import Transmitter
 
 __all__ = [

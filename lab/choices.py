@@ -4,7 +4,7 @@ import difflib
 import logging
 from collections.abc import Collection, Iterable
 from contextlib import suppress
-from dataclasses import Field, fields, replace
+from dataclasses import Field, replace
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -13,19 +13,29 @@ from typing import Any
 from viterbium.hdl import find_crc
 from viterbium.lab.formats.patterns import read_pattern
 from viterbium.lab.formats.positions import read_positions
-from viterbium.sim_model import Code, Description, InputError, Link, Puncture, Stage, Termination
+from viterbium.sim_model import (
+    Code,
+    Crc,
+    Description,
+    InputError,
+    Link,
+    Puncture,
+    Stage,
+    Termination,
+)
 from viterbium.sim_model.base.errors import require_range
+from viterbium.sim_model.base.options import option_fields
 from viterbium.sim_model.channel.modulation import MODULATIONS
-from viterbium.sim_model.codes.code import CONSTRAINT_LENGTHS, LARGEST_TRELLIS_K
-from viterbium.sim_model.decoders.search.m_algorithm import MOST_SURVIVORS
-from viterbium.sim_model.stages.acquire import Acquire
-from viterbium.sim_model.stages.align import Align
+from viterbium.sim_model.codes.code import CONSTRAINT_LENGTHS
+from viterbium.sim_model.codes.presets import Preset, find_preset, is_wifi
+from viterbium.sim_model.decoding.description import ALGORITHMS
 from viterbium.sim_model.stages.interleave import is_interleaver
-from viterbium.sim_model.stages.stage import STAGES
-from viterbium.sim_model.stages.sync import Sync
-from viterbium.sim_model.system.description import ALGORITHMS
-from viterbium.sim_model.system.link import STREAMS_ONLY
-from viterbium.sim_model.system.presets import Preset, find_preset, is_wifi
+from viterbium.sim_model.stages.reed_solomon import ReedSolomon
+from viterbium.sim_model.streams.stage import STAGES
+from viterbium.sim_model.system.frames import Frames
+from viterbium.sim_model.system.planner import OPTION_GROUPS
+from viterbium.sim_model.system.reception import require_receivable
+from viterbium.sim_model.system.request import STREAMS_ONLY, is_outside
 
 log = logging.getLogger(__name__)
 
@@ -50,22 +60,30 @@ def _load_outside_stages() -> None:
 
 
 def stage_kinds() -> list[type[Stage]]:
-    """Every stage in its order, with those of other installed packages."""
+    """A stage for each group of options, in order, with those of other installed packages."""
     _load_outside_stages()
-    return sorted(STAGES.values(), key=lambda kind: kind.order)
+    return sorted(
+        [*OPTION_GROUPS, *filter(is_outside, STAGES.values())], key=lambda kind: kind.order
+    )
 
 
 def declared(kinds: Iterable[Any]) -> dict[str, list[Field]]:
     """The options of some decoders or stages, each with all its declarations."""
     found: dict[str, list[Field]] = {}
-    for field in (field for kind in kinds for field in fields(kind)):
+    for field in (field for kind in kinds for field in option_fields(kind)):
         found.setdefault(field.name, []).append(field)
     return found
 
 
 def link_options() -> list[str]:
     """The name of every option that is part of a link."""
-    return [*_CODE, *_GENERAL, *declared(ALGORITHMS.values()), *declared(stage_kinds())]
+    return [
+        *_CODE,
+        *_GENERAL,
+        "bit_order",
+        *declared(ALGORITHMS.values()),
+        *declared(stage_kinds()),
+    ]
 
 
 def nearest(name: str, known: Collection[str], otherwise: str = "drop it") -> str:
@@ -128,7 +146,10 @@ class Choices:
         return self.but(**merged)
 
     def _frame(self) -> int | None:
-        frames = [self.given.get("frame"), *(stage.usual_frame() for stage in self.stages())]
+        frames = [
+            self.given.get("frame"),
+            *(s.whole_frame for s in self.stages() if isinstance(s, ReedSolomon)),
+        ]
         return next((frame for frame in frames if frame is not None), None)
 
     def stages(self) -> list[Stage]:
@@ -137,8 +158,7 @@ class Choices:
         stages = [
             kind(**_arguments(kind, given))
             for kind in stage_kinds()
-            if not kind.form_of
-            and (names := list(declared([kind])))
+            if (names := list(declared([kind])))
             and self.given.get(names[0]) != _NONE
             and given.keys() & names
         ]
@@ -146,26 +166,49 @@ class Choices:
 
     def link(self) -> Link:
         """The link, with defaults for all that was not given."""
-        link = Link(self.for_stages().description(), self.stages())
+        chosen = self.for_stages()
+        stages = chosen.stages()
+        description = (
+            chosen._frames() if any(s.is_decoder() for s in stages) else chosen.description()
+        )
+        link = Link(description, stages, bit_order=str(self.given.get("bit_order", "")).lower())
         if self.decodes:
-            _require_a_decoder_that_joins(link)
-            if align := link.find(Align):
-                align.refuse_if_ambiguous(link)
+            require_receivable(link)
         return link
+
+    def _frames(self) -> Frames:
+        """The description of a link whose decoder is a stage with a code of its own."""
+        own = {"frame", "crc", "soft_bits"}
+        of_code = {*_CODE, *_GENERAL, *declared(ALGORITHMS.values())} - own
+        for name in sorted(of_code & self.typed):
+            raise InputError(f"this link's decoder has a code of its own; drop `{name}`")
+        values = {name: self.given[name] for name in own & self.given.keys() - {"crc"}}
+        return Frames(crc=self._crc(), **values)
+
+    def _crc(self) -> Crc | None:
+        return None if self.given.get("crc", _NONE) == _NONE else find_crc(str(self.given["crc"]))
 
     def for_stages(self) -> "Choices":
         """With the frame and the termination that the stages imply. ``frame`` alone means tails."""
         stages, chosen = self.stages(), self.but(frame=self._frame())
-        if "termination" in self.given or not any(stage.needs_stream for stage in stages):
+        needs_stream = any(s.needs_stream for s in stages) and not any(
+            s.is_decoder() for s in stages
+        )
+        if "termination" in self.given or not needs_stream:
             return chosen
         if "frame" in chosen.given and not any(stage.finds_frames for stage in stages):
             raise InputError(STREAMS_ONLY)
         algorithm = ALGORITHMS.get(str(self.given.get("decoder")))
-        if algorithm and Termination.STREAM not in algorithm.terminations:
+        takes_frames = algorithm and Termination.STREAM not in algorithm.terminations
+        if (
+            self.given.get("coded_sync", takes_frames)
+            and self.given.get("sync_word", _NONE) != _NONE
+        ):
+            return chosen.but(termination=Termination.ZERO_TAIL, coded_sync=True)
+        if algorithm and takes_frames:
             raise InputError(
-                f"`decoder='{algorithm.name}'` takes terminated frames, and `sync_word`, `align` "
-                "and `differential` imply a stream; for a word that is sent uncoded before such "
-                "frames give `termination`, or else use `decoder='viterbi'`"
+                f"`decoder='{algorithm.name}'` takes terminated frames, and `align` and "
+                "`differential` imply a stream; give a `sync_word`, or use `decoder='viterbi'`"
             )
         return chosen.but(termination=Termination.STREAM)
 
@@ -192,7 +235,7 @@ class Choices:
                 f"{given['code']} sends {termination} frames; give `frame`, or else "
                 "`termination='stream'`"
             )
-        crc = None if given.get("crc", _NONE) == _NONE else find_crc(str(given["crc"]))
+        crc = self._crc()
         if not isinstance(name, str) or name not in ALGORITHMS:
             raise InputError(f"no decoder is called {name!r}; choose from {', '.join(ALGORITHMS)}")
         algorithm = ALGORITHMS[name]
@@ -263,27 +306,6 @@ def _with_the_codes_map(given: dict[str, Any]) -> Any:
     return mapped if names is chosen else mapped[0]
 
 
-def _require_a_decoder_that_joins(link: Link) -> None:
-    """A stream that must be aligned, or searched for a coded word, may start in any state."""
-    sync, decoder = link.find(Sync), link.description.decoder
-    if not link.is_stream or not (link.find(Align) or (sync and sync.sync_word)):
-        return
-    if link.find(Acquire) and decoder.is_slow_to_join:
-        raise InputError(
-            "`align='live'` starts the decoder anew just before each frame, too late for "
-            f"`decoder='{decoder.name}'` to find its path; use `align='auto'` or "
-            "`decoder='viterbi'`"
-        )
-    if needed := decoder.survivors_to_join(link.description):
-        k = link.description.code.constraint_length
-        fixes = ["use `decoder='viterbi'`"] if k <= LARGEST_TRELLIS_K else ["terminate the frames"]
-        fixes += [f"give `survivors={needed}`"] if needed <= MOST_SURVIVORS else []
-        raise InputError(
-            f"`decoder='{decoder.name}'` keeps too few paths for a stream that may start in any "
-            f"state, and would lose frames; {', or '.join(fixes)}"
-        )
-
-
 def _check_fit(description: Description) -> None:
     """Warn of a pattern that is written for a whole frame, but not for this one."""
     places = len(description.puncture.pattern)
@@ -300,7 +322,7 @@ def _check_fit(description: Description) -> None:
 def _arguments(kind: Any, given: dict[str, Any]) -> dict[str, Any]:
     """The options of a decoder or a stage. Text is read as the command reads it."""
     arguments = {}
-    for field in (field for field in fields(kind) if field.name in given):
+    for field in (field for field in option_fields(kind) if field.name in given):
         value, form = given[field.name], field.metadata
         if form["parse"] is str and isinstance(value, int):  # its digits were in another base
             raise InputError(f"`{field.name}` takes text; put its value in quotes")
@@ -318,14 +340,23 @@ def _arguments(kind: Any, given: dict[str, Any]) -> dict[str, Any]:
 def options_of(link: Link) -> dict[str, Any]:
     """The options that make ``link`` again."""
     stored = link.description.to_dict()
-    decoder = link.description.decoder
     stages = {name: value for stage in link.stages for name, value in stage.options().items()}
-    return stored | {"decoder": decoder.name} | vars(decoder) | stages
+    stages |= {"bit_order": link.bit_order} if link.bit_order != link.usual_bit_order else {}
+    if isinstance(link.description, Frames):
+        return stored | stages
+    return (
+        stored
+        | {"decoder": link.description.decoder.name}
+        | vars(link.description.decoder)
+        | stages
+    )
 
 
 def chosen_options(link: Link) -> dict[str, Any]:
     """The same without the defaults, which must be worked out again if another option changes."""
     options = {name: value for name, value in options_of(link).items() if value is not None}
+    if isinstance(link.description, Frames):
+        return options
     for name in (*vars(link.description.decoder), "max_frame", "termination", "constraint_length"):
         fewer = {other: value for other, value in options.items() if other != name}
         with suppress(InputError):

@@ -1,9 +1,10 @@
 """Choosing an engine, and opening it."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -14,6 +15,9 @@ from viterbium.boards.simulation.port import SimulatedPort
 from viterbium.hdl.parts.core import Core
 from viterbium.lab.choices import Choices, options_of
 from viterbium.sim_model import Description, Engine, InputError, Link, ModelEngine, Termination
+from viterbium.sim_model.stages.decode import Decode
+from viterbium.sim_model.streams.piece import Pieces
+from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.errors import NoCompilerError
 from viterbium.toolchain.files import replacing
 from viterbium.toolchain.simulation.interpreted import InterpretedEngine
@@ -24,6 +28,20 @@ log = logging.getLogger(__name__)
 
 ENGINES = ("rtl", "model", "board")
 SIMULATED_PORT = "sim"
+
+
+@dataclass(frozen=True)
+class Running:
+    """An engine at work on some of a link's stages."""
+
+    name: str
+    receive: Callable[[Pieces], Pieces]
+    engine: Engine | None = None
+
+    @property
+    def clocks(self) -> int | None:
+        """Those simulated so far."""
+        return self.engine.clocks if self.engine else None
 
 
 @dataclass(frozen=True)
@@ -94,6 +112,16 @@ class EngineChoice:
             return
         with self.connect() as board:
             yield board_link(choices, board.description), replace(self, opened=board)
+
+    @contextmanager
+    def decoding(self, link: Link) -> Iterator["Running"]:
+        """Start what does the job of the link's decoder."""
+        stage = link.decoder
+        if not isinstance(stage, Decode):
+            yield Running("model", lambda pieces: stage.receive(pieces, Run()))
+            return
+        with self.running(stage.description) as engine:
+            yield Running(engine.name, partial(stage.on, engine), engine)
 
     @contextmanager
     def running(
@@ -175,7 +203,7 @@ def board_link(choices: Choices, built: Description) -> Link:
     crc = wanted.crc if (is_stream and wanted.frame) or (is_left and not built.crc) else built.crc
     description = replace(built, frame=wanted.frame, puncture=wanted.puncture, crc=crc)
     _require_same(Link(description), Link(wanted))
-    return Link(description, choices.stages())
+    return Link(description, choices.stages(), bit_order=choices.given.get("bit_order", ""))
 
 
 def _require_same(built: Link, wanted: Link) -> None:

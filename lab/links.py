@@ -22,7 +22,8 @@ from viterbium.toolchain.files import note_inputs, one_run
 #: The subcommands' own options, which a link's file may hold too.
 OTHER_KEYS = frozenset(
     """
-    against axi_byte_order baud bits bitstream board bound channel charge columns connector core
+    against all_frames
+    axi_byte_order baud bits bitstream board bound channel charge columns connector core
     csv dc_offset device doppler ebn0 engine erasure_value events exact_demap family fer flip
     format frames good_only heading_rows hierarchy impulses input interleave label max_bits
     max_frames mhz mode name noise normal_approximation output output_format pattern payload_only

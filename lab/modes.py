@@ -7,7 +7,7 @@ from typing import Any
 
 from viterbium.lab.choices import DEFAULT_DECODER, Choices, chosen_options, nearest
 from viterbium.sim_model import Description, InputError, Link, Termination
-from viterbium.sim_model.system.presets import find_preset
+from viterbium.sim_model.codes.presets import find_preset
 
 #: The options that a mode may have for itself, and how each is read.
 _OWN: dict[str, Callable[[str], Any]] = {

@@ -13,6 +13,7 @@ from viterbium.sim_model.codes.coding import Termination
 from viterbium.sim_model.codes.crc import Crc
 from viterbium.sim_model.codes.crc_design import design_crc
 from viterbium.sim_model.codes.distance import free_distance
+from viterbium.sim_model.codes.presets import find_code
 from viterbium.sim_model.codes.puncture import Puncture
 from viterbium.sim_model.decoders.fano.parameters import Fano
 from viterbium.sim_model.decoders.list_decoding.crc_list import CrcList
@@ -22,14 +23,14 @@ from viterbium.sim_model.decoders.search.adaptive_viterbi import AdaptiveViterbi
 from viterbium.sim_model.decoders.search.m_algorithm import AdaptiveM, MAlgorithm
 from viterbium.sim_model.decoders.search.threshold import queue_lengths
 from viterbium.sim_model.decoders.viterbi.parameters import Viterbi
-from viterbium.sim_model.stages.piece import Kind, Piece
-from viterbium.sim_model.stages.stage import Stage
-from viterbium.sim_model.system.description import Description
-from viterbium.sim_model.system.engine import Decoded, Engine
+from viterbium.sim_model.decoding.description import Description
+from viterbium.sim_model.decoding.engine import Decoded, Engine
+from viterbium.sim_model.decoding.model import ModelEngine, decode
+from viterbium.sim_model.decoding.transmitter import encode, transmit
+from viterbium.sim_model.streams.piece import Piece
+from viterbium.sim_model.streams.port import Kind, Port
+from viterbium.sim_model.streams.stage import Stage
 from viterbium.sim_model.system.link import Link
-from viterbium.sim_model.system.model import ModelEngine, decode
-from viterbium.sim_model.system.presets import find_code
-from viterbium.sim_model.system.transmitter import encode, transmit
 
 __all__ = [
     "ERASED",
@@ -50,6 +51,7 @@ __all__ = [
     "MAlgorithm",
     "ModelEngine",
     "Piece",
+    "Port",
     "Puncture",
     "Stage",
     "Termination",

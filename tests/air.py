@@ -3,9 +3,9 @@
 import numpy as np
 from reedsolo import RSCodec
 
-from viterbium.sim_model import Code, Decoded, ModelEngine
+from viterbium.sim_model import Code, Decoded
 from viterbium.sim_model.codes.code import convolve
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.stage import Run
 
 CCSDS_RS = RSCodec(nsym=32, fcr=112, prim=0x187, generator=0xAD)
 DVB_RS = RSCodec(nsym=16, fcr=0, prim=0x11D, generator=2)
@@ -96,7 +96,7 @@ def bursts(frames, sigma, rng, gaps=(200, 3000)):
 
 def receive(link, values, pieces=1):
     """What the model's stages make of `values`, which are a core's samples if they are bytes."""
-    run = Run(link, ModelEngine(link.decoding).feed, has_samples=values.dtype == np.int8)
+    run = Run(has_samples=values.dtype == np.int8)
     arrays = np.array_split(values.astype(float), pieces)
     output = run.receive(link.stages, link.received(arrays, run))
     return Decoded.join([Decoded(piece.values, piece.ends, piece.status) for piece in output])

@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 
 from tests.mutants.faults import FAULTS
+from viterbium.hdl.decoding.decoder import CORES
 from viterbium.hdl.families.family import FAMILIES
-from viterbium.hdl.system.decoder import CORES
 from viterbium.scripts import cli, commands
 from viterbium.scripts.console import flag_of
-from viterbium.sim_model.system.description import ALGORITHMS
+from viterbium.sim_model.decoding.description import ALGORITHMS
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["sim_model", "hdl", "toolchain", "boards", "lab", "scripts"]

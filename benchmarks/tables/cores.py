@@ -8,7 +8,7 @@ from viterbium.hdl import CrcAppender, CrcUnit, Decoder, NodeSync, Receiver, fin
 from viterbium.hdl.parts.payloads import framed
 from viterbium.sim_model import Code, Description, Viterbi
 from viterbium.sim_model.channel.modulation import MODULATIONS
-from viterbium.sim_model.system.presets import PRESETS
+from viterbium.sim_model.codes.presets import PRESETS
 
 PAGE = "benchmarks.md"
 _DEVICE = "ecp5-25f"

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.measure import Table
 from viterbium.sim_model import Code, Description, Viterbi, awgn, decode, encode, quantise
 from viterbium.sim_model.base.arrays import Bits, Flags, Reals
-from viterbium.sim_model.system.presets import PRESETS
+from viterbium.sim_model.codes.presets import PRESETS
 
 PAGE = "links.md"
 _ERRORS, _BATCH = 600, 2000

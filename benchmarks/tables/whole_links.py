@@ -8,7 +8,7 @@ from viterbium.lab import make_link
 from viterbium.sim_model import Link, Piece
 from viterbium.sim_model.stages.gain import SAMPLE_ZERO
 from viterbium.sim_model.stages.reed_solomon import ReedSolomon
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.simulation.rtl import CoreEngine
 
 PAGE = "benchmarks.md"

@@ -1,5 +1,7 @@
 """A link between a demodulator's pins and a UART, and what it must send."""
 
+from itertools import compress
+
 import numpy as np
 from amaranth.hdl import Cat, Module, Value
 from amaranth.lib import data, stream, wiring
@@ -16,11 +18,11 @@ from viterbium.hdl.parts.packer import Packer
 from viterbium.hdl.parts.pipeline import every, fires, link
 from viterbium.hdl.system.link import LinkCore, stages_on_the_host
 from viterbium.sim_model import Decoded, InputError, Link, Piece
-from viterbium.sim_model.base.arrays import ERASED, Bits, Symbols
+from viterbium.sim_model.base.arrays import ERASED, Bits, Symbols, to_bytes
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.stages.gain import SAMPLE_BITS, SAMPLE_ZERO, Gain
 from viterbium.sim_model.stages.quantise import Quantise
-from viterbium.sim_model.system.status import has_verdict, is_good
+from viterbium.sim_model.streams.verdict import verdict
 
 #: The UART's bit times from one count of lost symbols to the next, so that they crowd nothing out.
 _REST_BITS = 10_000
@@ -87,6 +89,8 @@ class PinTop(wiring.Component):
             raise InputError(
                 f"stage {stage.name} runs only on the host, as {reason}, or drop `input='pins'`"
             )
+        if link.modulation:
+            raise InputError("the pins carry symbols, and no points; drop `modulation`")
         self.link, self.core = link, LinkCore(link)
         self.format, self._clocks = PinFormat(link, pin_bits), clocks_per_bit
         members = {"strobe": In(1), "data": In(pin_bits), "rx": In(1, init=1), "tx": Out(1, init=1)}
@@ -95,24 +99,24 @@ class PinTop(wiring.Component):
     def expected(self, words: Bits) -> list[bytes]:
         """The data of the frames that the golden model makes of these words, if no more come."""
         levels, whole = self.format.levels(words), self.link
-        if whole.takes_frames:
-            length = whole.frame_before(0)
+        levels = levels - SAMPLE_ZERO * bool(whole.find(Gain))
+        if length := whole.input.frame:
             given = Piece.of_rows(levels[: len(levels) // length * length].reshape(-1, length))
         else:
             given = Piece.of_stream(levels, True)
-        pieces = self.core.expected(iter([given] if len(given.values) else []))
+        pieces = self.core.traffic.expected(iter([given] if len(given.values) else []))
         output = Decoded.join([Decoded(each.values, each.ends, each.status) for each in pieces])
         if whole.description.frame is None:
             ends = np.arange(8 * STREAM_BYTES, len(output.bits) + 1, 8 * STREAM_BYTES)
             output = Decoded(output.bits, ends)
-        good = is_good(output.status) if has_verdict(output.status) else np.ones_like(output.ends)
-        return [np.packbits(output.frames[each]).tobytes() for each in np.flatnonzero(good)]
+        frames = compress(output.frames, np.broadcast_to(verdict(output.status), output.ends.shape))
+        return [to_bytes(frame, whole.bit_order).tobytes() for frame in frames]
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.pins = pins = PinInput(self.format.width)
         m.submodules.core = core = self.core
-        longest = -(-self.link.frame_into() // 8) or STREAM_BYTES
+        longest = -(-(self.link.output.frame or 0) // 8) or STREAM_BYTES
         m.submodules.good = good = FrameQueue(_JUDGED_BYTE, "data", longest)
         m.submodules.kiss = framer = KissFramer(rest_clocks=_REST_BITS * self._clocks)
         m.submodules.uart = uart = UartTransmitter(self._clocks)
@@ -128,7 +132,7 @@ class PinTop(wiring.Component):
     def _feed(self, m: Module, words: stream.Interface, beats: stream.Interface) -> None:
         """Frames that have no sync word follow each other from the first symbol after reset."""
         whole, members = self.link, beats.payload.shape().members
-        ends = every(m, whole.frame_before(0), fires(words)) if whole.takes_frames else 0
+        ends = every(m, whole.input.frame, fires(words)) if whole.input.frame else 0
         level = self.format.level(words.payload)
         if "symbol" in members:
             link(m, words, beats, symbol=level, last=ends)
@@ -141,11 +145,11 @@ class PinTop(wiring.Component):
 
     def _judge(self, m: Module, given: stream.Interface, judged: stream.Interface) -> None:
         if not self.core.gives_bytes:
-            m.submodules.bytes = packer = Packer(given.payload.shape())
+            m.submodules.bytes = packer = Packer(given.payload.shape(), 8, self.link.bit_order)
             link(m, given, packer.i)
             given = packer.o
         status = {name: given.payload[name] for name in status_widths(given.payload.shape())}
-        last, void = given.payload.last, ~is_good(status) if has_verdict(status) else 0
+        last, void = given.payload.last, verdict(status) == 0
         if self.link.description.frame is None:
             last, void = every(m, STREAM_BYTES, fires(given)), 0
         link(m, given, judged, data=given.payload.data, last=last, void=void)

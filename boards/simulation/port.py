@@ -12,7 +12,7 @@ from viterbium.boards.link.top import BoardTop
 from viterbium.boards.link.uart import FEWEST_CLOCKS_A_BIT
 from viterbium.sim_model import Description
 from viterbium.sim_model.base.errors import require_range
-from viterbium.sim_model.system.description import require_description
+from viterbium.sim_model.decoding.description import require_description
 from viterbium.toolchain.simulation.compiler import load_simulation
 
 _CLOCKS_A_CALL = 2048

@@ -14,7 +14,7 @@ from viterbium.hdl.system.link import stages_on_the_host
 from viterbium.lab.cores import CORE_KINDS
 from viterbium.lab.links import make_link, named_links
 from viterbium.scripts.cli import run
-from viterbium.sim_model.system.description import ALGORITHMS
+from viterbium.sim_model.decoding.description import ALGORITHMS
 
 FRAMED = "--code k3 --frame 24 --crc CRC-8/SMBUS"
 #: For the kinds that `FRAMED` does not suit, or leaves half unused.

@@ -5,12 +5,12 @@ import pytest
 
 from cocotb_tests.bench import check_core
 from viterbium.hdl import LinkCore
+from viterbium.hdl.codes.puncturing import serial_layout
 from viterbium.hdl.parts.payloads import framed, symbol_payload
 from viterbium.hdl.stages.interleave import Interleave
-from viterbium.hdl.stages.puncturing import serial_layout
 from viterbium.lab import make_link
 from viterbium.sim_model import ERASED, Piece
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.stage import Run
 
 
 def payloads(levels):

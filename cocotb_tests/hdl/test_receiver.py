@@ -8,6 +8,7 @@ from amaranth.lib import wiring
 from cocotb_tests.bench import check_core
 from tests.marks import soak
 from viterbium.hdl import Demapper, Depuncturer, Encoder, NodeSync, Puncturer, Receiver, find_crc
+from viterbium.hdl.codes.wide_depuncturer import WideDepuncturer
 from viterbium.hdl.parts.payloads import (
     bit_payloads,
     framed,
@@ -17,12 +18,11 @@ from viterbium.hdl.parts.payloads import (
     wide_payloads,
 )
 from viterbium.hdl.stages.demapper import PairDemapper
-from viterbium.hdl.stages.wide_depuncturer import WideDepuncturer
 from viterbium.sim_model import Code, Description, Puncture, Viterbi, encode, transmit
 from viterbium.sim_model.channel.modulation import MODULATIONS
 from viterbium.sim_model.stages.demap import demap_levels
 from viterbium.sim_model.stages.depuncture import depuncture
-from viterbium.sim_model.stages.node_sync import SyncRules, node_sync
+from viterbium.sim_model.sync.node_sync import SyncRules, node_sync
 
 PATTERNS = pytest.mark.parametrize(
     ("code", "patterns"),

@@ -9,6 +9,7 @@ from cocotb_tests.bench import check_core
 from tests.air import bits_of, symbols_of, turned
 from tests.marks import soak
 from viterbium.hdl import LinkCore
+from viterbium.hdl.codes.puncturing import serial_layout
 from viterbium.hdl.parts.frame_queue import FrameQueue
 from viterbium.hdl.parts.layouts import bit_layout, byte_layout, pair_layout
 from viterbium.hdl.parts.payloads import (
@@ -19,14 +20,13 @@ from viterbium.hdl.parts.payloads import (
     symbol_payload,
 )
 from viterbium.hdl.parts.series import Series
-from viterbium.hdl.stages.puncturing import serial_layout
-from viterbium.hdl.stages.stage import STAGE_CORES
+from viterbium.hdl.parts.stage import STAGE_CORES
 from viterbium.lab import make_link
 from viterbium.sim_model import Piece, quantise
-from viterbium.sim_model.stages.acquire import acquisition_plan
-from viterbium.sim_model.stages.acquisition import Acquisition
-from viterbium.sim_model.stages.piece import Evidence
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.piece import Evidence
+from viterbium.sim_model.streams.stage import Run
+from viterbium.sim_model.sync.acquire import acquisition_plan
+from viterbium.sim_model.sync.acquisition import Acquisition
 
 MARKER = bits_of("1ACFFC1D")
 

@@ -22,7 +22,7 @@ from viterbium.hdl.parts.pipeline import fires, has_room, link
 from viterbium.hdl.parts.ring import Queue
 from viterbium.sim_model import Code, Description, Termination, encode
 from viterbium.sim_model.codes.puncture import UNPUNCTURED
-from viterbium.sim_model.system.description import require_description
+from viterbium.sim_model.decoding.description import require_description
 
 
 def branch_word(code: Code, branch: Value) -> Value:

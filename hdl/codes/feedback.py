@@ -32,14 +32,3 @@ def as_message(
     with m.If(fires(decoded)):
         m.d.sync += state.eq(Mux(decoded.payload.last, 0, line[len(bits) :]))
     return message
-
-
-def as_register_bits(m: Module, code: Code, message: stream.Interface) -> Value:
-    """The register bit for the ``bit`` that ``message`` offers, as :func:`register_bits_of` is."""
-    if not code.feedback:
-        return message.payload.bit
-    state = Signal(code.memory)
-    bit = with_feedback(code, state, message.payload.bit)
-    with m.If(fires(message)):
-        m.d.sync += state.eq(Mux(message.payload.last, 0, Cat(state[1:], bit)))
-    return bit

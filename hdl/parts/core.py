@@ -60,6 +60,8 @@ class ExportedCore(Core):
     description: Description
     #: A link of which it is only one part, for its manifest.
     part_of: Link | None = None
+    #: Of the bytes at its ports, if it has any.
+    bit_order: str | None = None
 
     def fields(self) -> list[Field]:
         """Where its payloads lie in ``tdata`` and ``tuser``."""

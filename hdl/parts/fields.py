@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth.hdl import Const
+from amaranth.hdl import Const, Value
 from amaranth.lib import data
+
+from viterbium.hdl.parts.layouts import status_widths
 
 
 @dataclass(frozen=True)
@@ -35,14 +37,45 @@ def symbol_fields(symbols: Iterable[data.View]) -> list[Field]:
     return fields
 
 
-def decoded_fields(payload: data.View, status_widths: dict[str, int]) -> list[Field]:
-    """A bit or a byte in ``tdata``, and its frame's status in ``tuser``."""
-    item = "bit" if "bit" in payload.shape().members else "data"
-    fields, offset = [Field("m_axis_tdata", item, 0, payload[item])], 0
-    status_widths = status_widths | ({"unused": 3} if item == "data" else {})
+def input_fields(payload: data.View) -> list[Field]:
+    """A point, samples, symbols or steps in ``tdata``; their flags and choices in ``tuser``."""
+    members, flags = payload.shape().members, 0
+    if "q" in members:
+        fields = [Field("s_axis_tdata", name, 8 * j, payload[name]) for j, name in enumerate("iq")]
+    elif "samples" in members:
+        fields = [
+            Field("s_axis_tdata", f"sample{j}", 8 * j, s) for j, s in enumerate(payload.samples)
+        ]
+    else:
+        steps = (
+            payload.steps
+            if "steps" in members
+            else [payload.symbols]
+            if "symbols" in members
+            else [[payload.symbol]]
+        )
+        symbols = [symbol for step in steps for symbol in step]
+        fields, flags = symbol_fields(symbols), len(symbols)
+    above = flags + (len(payload.unused) if "unused" in members else 0)
+    offsets = {"unused": flags, "modulation": 4, "pattern": -(-above // 8) * 8}
+    return fields + [
+        Field("s_axis_tuser", k, at, payload[k]) for k, at in offsets.items() if k in members
+    ]
+
+
+def decoded_fields(payload: data.View, status: dict[str, int] | None = None) -> list[Field]:
+    """Bits, a soft bit or a byte in ``tdata``, and the frame's ``status`` in ``tuser``."""
+    members = payload.shape().members
+    item = next(name for name in ("bit", "bits", "soft", "data") if name in members)
+    status = status_widths(payload.shape()) if status is None else status
+    unused = {"unused": len(payload.unused)} if "unused" in members else {}
     # The two flags keep their places, and read 0, in a core that lacks them.
-    for name, width in ({"crc_ok": 1, "bad_length": 1} | status_widths).items():
-        value = payload[name] if name in status_widths else Const(0, width)
+    order = {"crc_ok": 1, "bad_length": 1} | (
+        unused | status if item == "bits" else status | unused
+    )
+    fields, offset = [Field("m_axis_tdata", item, 0, Value.cast(payload[item]))], 0
+    for name, width in order.items():
+        value = payload[name] if name in members else Const(0, width)
         fields.append(Field("m_axis_tuser", name, offset, value))
         offset += width
     return fields

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from viterbium.hdl.parts.core import Core
+from viterbium.hdl.parts.layouts import status_widths, with_status, without_status
 from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
 from viterbium.hdl.parts.ring import QUEUE_MARGIN, Ring, power_of_two
 
@@ -25,7 +26,8 @@ class FrameQueue(Core):
 
     def __init__(self, given: data.StructLayout, item: str, longest: int) -> None:
         self._item, self._depth = item, power_of_two(longest + 2 * QUEUE_MARGIN)
-        kept = data.StructLayout({name: f.shape for name, f in given if name != "void"})
+        status = {name: width for name, width in status_widths(given).items() if name != "void"}
+        kept = with_status(without_status(given), status)
         super().__init__({"i": In(stream.Signature(given)), "o": Out(stream.Signature(kept))})
 
     def elaborate(self, platform: object) -> Module:

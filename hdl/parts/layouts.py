@@ -1,17 +1,82 @@
 """What the cores' streams carry. Every payload has ``last``, which ends a frame."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from amaranth.hdl import ShapeLike, signed
 from amaranth.lib import data
 
-from viterbium.sim_model import Description
+from viterbium.sim_model import Description, Kind, Port
 
-#: The fields that are no frame's status.
-_OWN = ("bit", "bits", "data", "keep", "symbol", "symbols", "pattern", "channel", "unused", "last")
+
+class Beat(data.StructLayout):
+    """A payload's ``own`` fields, and above them the ``status`` that counts with ``last``."""
+
+    def __init__(self, own: Mapping[str, Any], status: Mapping[str, int] | None = None) -> None:
+        self.own, self.status = dict(own), dict(status or {})
+        super().__init__(self.own | self.status)
+
+
+def status_widths(layout: data.StructLayout) -> dict[str, int]:
+    """The status fields of any layout."""
+    return layout.status if isinstance(layout, Beat) else {}
+
+
+def with_status(layout: data.StructLayout, widths: Mapping[str, int]) -> Beat:
+    """``layout`` with further status fields."""
+    return Beat(without_status(layout).own, {**status_widths(layout), **widths})
+
+
+def without_status(layout: data.StructLayout) -> Beat:
+    """``layout`` with none."""
+    return Beat(layout.own if isinstance(layout, Beat) else layout.members)
+
+
+def layout_of(port: Port) -> Beat:
+    """The payload of a core's stream that carries what ``port`` declares."""
+    patterns, own = 1 << port.choices.get("pattern", 0), dict[str, Any]()
+    match port.kind:
+        case Kind.POINTS:
+            own = point_layout(port.bits, 1 << port.choices.get("modulation", 0), patterns).members
+        case Kind.SAMPLES:
+            own = wide_layout("samples", signed(port.bits), port.beat).members
+        case Kind.LEVELS:
+            own = symbols_layout(port.bits, port.beat, patterns).members
+        case Kind.STEPS:
+            step = data.ArrayLayout(symbol_layout(port.bits), port.symbols)
+            own = wide_layout("steps", step, port.beat).members
+            own = own if port.beat > 1 else {"symbols": step, "last": 1}
+        case Kind.SOFT_BITS:
+            own = {"soft": signed(port.bits), "last": 1}
+        case Kind.BITS:
+            own = (bit_layout() if port.beat == 1 else byte_layout()).own
+    if port.marks:
+        own = own | {"mark": data.ArrayLayout(symbol_layout(port.marks[1]), port.marks[0])}
+    return Beat(own, port.status)
+
+
+def point_layout(bits: int, modulations: int, patterns: int) -> data.StructLayout:
+    """I and Q, the frame's choices, and with ``last`` the ``unused`` bits of the point."""
+    choices = {"modulation": range(modulations), "pattern": range(patterns)}
+    return data.StructLayout(
+        {"i": signed(bits), "q": signed(bits), **choices, "unused": 3, "last": 1}
+    )
 
 
 def symbol_layout(soft_bits: int) -> data.StructLayout:
     """A level from 0 (surest 0) up, which means nothing if ``erased``."""
     return data.StructLayout({"level": soft_bits, "erased": 1})
+
+
+def symbols_layout(soft_bits: int, count: int, patterns: int = 1) -> data.StructLayout:
+    """A ``symbol``, or ``symbols`` in the order sent. ``pattern`` counts in a first beat."""
+    symbol = symbol_layout(soft_bits)
+    own = (
+        wide_layout("symbols", symbol, count).members
+        if count > 1
+        else {"symbol": symbol, "last": 1}
+    )
+    return data.StructLayout({**own, "pattern": range(patterns)})
 
 
 def step_layout(description: Description) -> data.StructLayout:
@@ -20,33 +85,14 @@ def step_layout(description: Description) -> data.StructLayout:
     return data.StructLayout({"symbols": symbols, "last": 1})
 
 
-def bit_layout(status_widths: dict[str, int] | None = None) -> data.StructLayout:
-    """One bit. The status fields mean something only with ``last``."""
-    return data.StructLayout({"bit": 1, "last": 1, **(status_widths or {})})
+def bit_layout(status: Mapping[str, int] | None = None) -> Beat:
+    """One bit."""
+    return Beat({"bit": 1, "last": 1}, status)
 
 
-def byte_layout(status_widths: dict[str, int] | None = None) -> data.StructLayout:
+def byte_layout(status: Mapping[str, int] | None = None) -> Beat:
     """A byte, top bit first, as a ``Packer`` gives it. A last one may end in ``unused`` bits."""
-    return data.StructLayout(
-        {"data": 8, "keep": 1, "unused": 3, "last": 1, **(status_widths or {})}
-    )
-
-
-def status_widths(layout: data.StructLayout) -> dict[str, int]:
-    """The status fields of any layout here."""
-    return {str(name): field.width for name, field in layout if name not in _OWN}
-
-
-def with_status(layout: data.StructLayout, widths: dict[str, int]) -> data.StructLayout:
-    """``layout`` with further status fields."""
-    return data.StructLayout({**layout.members, **widths})
-
-
-def without_status(layout: data.StructLayout) -> data.StructLayout:
-    """``layout`` with none."""
-    return data.StructLayout(
-        {name: shape for name, shape in layout.members.items() if name in _OWN}
-    )
+    return Beat({"data": 8, "keep": 1, "unused": 3, "last": 1}, status)
 
 
 def wide_layout(name: str, item: ShapeLike, count: int) -> data.StructLayout:
@@ -54,16 +100,6 @@ def wide_layout(name: str, item: ShapeLike, count: int) -> data.StructLayout:
     return data.StructLayout(
         {name: data.ArrayLayout(item, count), "unused": range(count), "last": 1}
     )
-
-
-def pair_layout(soft_bits: int) -> data.StructLayout:
-    """Two symbols a beat, in the order sent."""
-    return wide_layout("symbols", symbol_layout(soft_bits), 2)
-
-
-def sample_layout(bits: int) -> data.StructLayout:
-    """Two signed samples a beat."""
-    return wide_layout("samples", signed(bits), 2)
 
 
 def wide_step_layout(description: Description, count: int) -> data.StructLayout:

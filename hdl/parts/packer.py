@@ -6,21 +6,26 @@ from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.gearbox import Gather
-from viterbium.hdl.parts.layouts import status_widths
+from viterbium.hdl.parts.layouts import Beat, status_widths
 from viterbium.hdl.parts.pipeline import SkidBuffer, buffered, fires, link
 from viterbium.sim_model import InputError
 
-BYTE_CONVENTION = (
-    "A byte's first bit is its top bit; `unused` counts the zeros that fill a last byte."
-)
 WORD_SIZES = range(8, 65, 8)
+
+
+def byte_convention(bit_order: str) -> str:
+    """For a data sheet."""
+    first = "bottom" if bit_order == "lsb" else "top"
+    return (
+        f"A byte's first bit is its {first} bit; `unused` counts the zeros that fill a last byte."
+    )
 
 
 class Packer(Core):
     """Pack each frame's bits into bytes, as ``numpy.packbits`` does, and the bytes into words.
 
-    A byte's first bit is its top bit, and a word's first byte is its lowest. Each frame begins a
-    new word.
+    A byte's first bit is its top bit, or with ``bit_order`` lsb its bottom one. A word's first byte
+    is its lowest. Each frame begins a new word.
 
     Latency: 2 clocks from a word's final bit. Throughput: 1 beat in a clock. No path is
     combinational.
@@ -36,7 +41,10 @@ class Packer(Core):
 
     latency: int = Gather.latency + SkidBuffer.latency
 
-    def __init__(self, given: data.StructLayout, word_bits: int = 8) -> None:
+    def __init__(
+        self, given: data.StructLayout, word_bits: int = 8, bit_order: str = "msb"
+    ) -> None:
+        self._order = slice(None, None, 1 if bit_order == "lsb" else -1)
         if word_bits not in WORD_SIZES:
             raise InputError(f"`word_bits` must be a multiple of 8 from 8 to 64, not {word_bits}")
         self._lanes = next(field.width for name, field in given if name in ("bit", "bits", "data"))
@@ -48,7 +56,7 @@ class Packer(Core):
         self.word_bits, self._status = word_bits, status_widths(given)
         self.bits_per_clock = self._lanes
         members = {"data": word_bits, "keep": word_bits // 8, "unused": 3, "last": 1}
-        words = data.StructLayout(members | self._status)
+        words = Beat(members, self._status)
         super().__init__({"i": In(stream.Signature(given)), "o": Out(stream.Signature(words))})
 
     def elaborate(self, platform: object) -> Module:
@@ -72,7 +80,7 @@ class Packer(Core):
             m,
             gather.o,
             words,
-            data=Cat(bits.word_select(byte, 8)[::-1] for byte in range(count)),
+            data=Cat(bits.word_select(byte, 8)[self._order] for byte in range(count)),
             keep=Cat(spare_bits[3:] < count - byte for byte in range(count)),
             unused=spare_bits[:3],
             last=gathered.last,
@@ -84,5 +92,5 @@ class Packer(Core):
     def _clear_unused(self, beat: data.View) -> tuple[Value, Value]:
         """A wide beat's bits with zeros for the unused ones, and how many those are."""
         spare = Mux(beat.last, beat.unused, 0)
-        bits = beat.bits if "bits" in beat.shape().members else beat.data[::-1]
+        bits = beat.bits if "bits" in beat.shape().members else beat.data[self._order]
         return Cat(bit & (spare < self._lanes - k) for k, bit in enumerate(bits)), spare

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 import numpy.typing as npt
+from amaranth.lib import data
 
-from viterbium.sim_model import ERASED, Decoded, Description
-from viterbium.sim_model.base.arrays import Bits, Symbols
+from viterbium.sim_model import ERASED, Decoded, Description, Piece
+from viterbium.sim_model.base.arrays import Bits, Symbols, to_bytes
 
 Payload = dict[str, Any]
 
@@ -60,10 +61,29 @@ def bit_payloads(bits: npt.NDArray, **status: int) -> list[Payload]:
     return framed([{"bit": int(bit)} for bit in bits], **status)
 
 
-def byte_payloads(bits: npt.NDArray, **status: int) -> list[Payload]:
+def byte_payloads(bits: npt.NDArray, bit_order: str = "msb", **status: int) -> list[Payload]:
     """A frame of bits, in bytes."""
-    beats = [{"data": byte} for byte in np.packbits(bits).tolist()]
+    beats = [{"data": byte} for byte in to_bytes(bits, bit_order).tolist()]
     return framed(beats, unused=-len(bits) % 8, **status)
+
+
+def output_payloads(layout: data.StructLayout, frames: Piece, bit_order: str) -> list[Payload]:
+    """Whole frames with their status, as a core's output of this layout gives them."""
+    payloads, members = [], layout.members
+    for index, values in enumerate(frames.frames):
+        status = {name: int(each[index]) for name, each in frames.status.items()}
+        if "data" in members:
+            payloads += byte_payloads(values, bit_order, **status)
+        elif "bits" in members:
+            lanes = members["bits"].length
+            beats = [
+                {"bits": values[at : at + lanes].tolist()} for at in range(0, len(values), lanes)
+            ]
+            payloads += framed(beats, unused=-len(values) % lanes, **status)
+        else:
+            item = "soft" if "soft" in members else "bit"
+            payloads += framed([{item: value} for value in values.tolist()], **status)
+    return payloads
 
 
 def decoded_payloads(decoded: Decoded) -> list[Payload]:

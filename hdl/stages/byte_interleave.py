@@ -2,15 +2,13 @@
 
 import numpy as np
 from amaranth.hdl import Module, Mux, Signal, Value
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import stream, wiring
 
-from viterbium.hdl.parts.layouts import byte_layout, status_widths
 from viterbium.hdl.parts.linear import look_up
 from viterbium.hdl.parts.pipeline import buffered, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam, power_of_two
-from viterbium.hdl.stages.stage import StageCore
+from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import byte_interleave
-from viterbium.sim_model.stages.sync import Sync
 
 
 class ByteInterleave(StageCore):
@@ -20,9 +18,6 @@ class ByteInterleave(StageCore):
     """
 
     model, is_wide, bits_per_clock = byte_interleave.ByteInterleave, True, 8
-
-    def output(self, given: data.StructLayout) -> data.StructLayout:
-        return byte_layout({k: v for k, v in status_widths(given).items() if k == "turn"})
 
     def elaborate(self, platform: object) -> Module:
         m, byte = Module(), self.i.payload
@@ -48,8 +43,8 @@ class ByteInterleave(StageCore):
             ]
         beat = Signal(self.o.payload.shape())
         m.d.comb += [beat.keep.eq(1), beat.last.eq(byte.last)]
-        if "turn" in byte.shape().members and (sync := self.link.find(Sync)):
-            turns = np.roll(range(len(sync.words)), self.stage.frames_late(self.link))
+        if "turn" in byte.shape().members:
+            turns = np.roll(range(self.stage.turns), self.stage.frames_late)
             m.d.comb += beat.turn.eq(look_up(turns, byte.turn))
         is_whole, beats = self._is_whole(m), 1 + ram.latency
         with m.If(output.ready):
@@ -67,7 +62,7 @@ class ByteInterleave(StageCore):
 
     def _is_whole(self, m: Module) -> Value:
         """Whether all the frames that carry the bytes now leaving have come in a row."""
-        byte, late = self.i.payload, self.stage.frames_late(self.link)
+        byte, late = self.i.payload, self.stage.frames_late
         follows = byte.follows if "follows" in byte.shape().members else Value.cast(1)
         before = Signal(range(late + 1))
         with m.If(fires(self.i) & byte.last):

@@ -5,9 +5,9 @@ from amaranth.lib import data, stream, wiring
 
 from viterbium.hdl.codes.crc.appender import CrcAppender
 from viterbium.hdl.codes.crc.unit import CrcUnit
-from viterbium.hdl.parts.layouts import status_widths, with_status
+from viterbium.hdl.parts.layouts import status_widths
 from viterbium.hdl.parts.pipeline import buffered, link
-from viterbium.hdl.stages.stage import StageCore
+from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model import Crc
 from viterbium.sim_model.stages import check
 
@@ -22,12 +22,8 @@ class Check(StageCore):
 
     model, is_wide, bits_per_clock = check.Check, True, 8
 
-    def output(self, given: data.StructLayout) -> data.StructLayout:
-        return with_status(given, {"crc_ok": 1})
-
     def elaborate(self, platform: object) -> Module:
-        m, crc, byte = Module(), self.link.description.crc, self.i.payload
-        assert crc
+        m, crc, byte = Module(), self.stage.crc, self.i.payload
         status = data.StructLayout(status_widths(byte.shape()))
         m.submodules.unit = unit = CrcUnit(crc, user_bits=status.size)
         user = Cat(byte[name] for name in status.members)
@@ -50,7 +46,7 @@ class Check(StageCore):
             unused=word.unused,
             last=word.last,
             crc_ok=word.ok,
-            **{name: status(word.user)[name] for name in status.members},
+            **{name: status(word.user)[name] for name in status.members if name != "crc_ok"},
         )
         wiring.connect(m, buffered(m, checked), wiring.flipped(self.o))
         return m
@@ -62,8 +58,7 @@ class CheckInverse(StageCore):
     model, is_wide, is_inverse = check.Check, True, True
 
     def elaborate(self, platform: object) -> Module:
-        m, crc = Module(), self.link.description.crc
-        assert crc
+        m, crc = Module(), self.stage.crc
         m.submodules.appender = appender = CrcAppender(crc)
         for source, sink in ((self.i, appender.i), (appender.o, self.o)):
             word = source.payload

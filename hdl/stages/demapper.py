@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import ceil_log2, exact_log2
+from amaranth.utils import exact_log2
 
 from viterbium.hdl.parts.core import Core
+from viterbium.hdl.parts.layouts import point_layout, symbols_layout
 from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, has_room
-from viterbium.hdl.stages.puncturing import serial_layout
-from viterbium.hdl.stages.wide_depuncturer import beat_layout
 from viterbium.sim_model import InputError
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.channel.modulation import MODULATIONS
@@ -57,23 +56,16 @@ class Demapper(Core):
             )
         self.modulations = tuple(MODULATIONS[name] for name in modulations)
         self._soft_bits = soft_bits
-        point = {
-            "i": signed(POINT_BITS),
-            "q": signed(POINT_BITS),
-            "modulation": ceil_log2(len(modulations)),
-            "pattern": ceil_log2(patterns),
-            "unused": 3,
-            "last": 1,
-        }
+        point = point_layout(POINT_BITS, len(modulations), patterns)
         super().__init__(
             {
-                "i": In(stream.Signature(data.StructLayout(point))),
+                "i": In(stream.Signature(point)),
                 "o": Out(stream.Signature(self._output(patterns))),
             }
         )
 
     def _output(self, patterns: int) -> data.StructLayout:
-        return serial_layout(self._soft_bits, patterns)
+        return symbols_layout(self._soft_bits, 1, patterns)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -156,7 +148,7 @@ class PairDemapper(Demapper):
     latency: int = 11
 
     def _output(self, patterns: int) -> data.StructLayout:
-        return beat_layout(self._soft_bits, 2, patterns)
+        return symbols_layout(self._soft_bits, 2, patterns)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -3,7 +3,7 @@
 from amaranth.hdl import Module, Signal
 
 from viterbium.hdl.parts.pipeline import buffered, fires, link
-from viterbium.hdl.stages.stage import StageCore
+from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import differential
 
 
@@ -32,7 +32,7 @@ class DifferentialInverse(StageCore):
         m = Module()
         bits, previous = buffered(m, self.i), Signal()
         link(m, bits, self.o, bit=bits.payload.bit ^ previous, last=bits.payload.last)
-        ends_stream = bits.payload.last & (self.link.description.frame is None)
+        ends_stream = bits.payload.last & (not self.stage.has_frames)
         with m.If(fires(bits)):
             m.d.sync += previous.eq(self.o.payload.bit & ~ends_stream)
         return m

@@ -1,13 +1,11 @@
 """Gain and offset control."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import data
 from amaranth.utils import exact_log2
 
-from viterbium.hdl.parts.layouts import pair_layout
 from viterbium.hdl.parts.lockstep import Lockstep, shift_register, summed
 from viterbium.hdl.parts.pipeline import bundle, delayed, every
-from viterbium.hdl.stages.stage import StageCore
+from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import gain
 from viterbium.sim_model.stages.gain import (
     FIRST_MAGNITUDE,
@@ -38,13 +36,10 @@ class Gain(StageCore):
 
     model, is_wide, bits_per_clock = gain.Gain, True, 1
 
-    def output(self, given: data.StructLayout) -> data.StructLayout:
-        return pair_layout(self.link.description.soft_bits)
-
     def elaborate(self, platform: object) -> Module:
         steps = Lockstep(self)
         m, samples = steps.body, steps.given.samples
-        soft_bits, spare = self.link.description.soft_bits, int(self.stage.removes_offset)
+        soft_bits, spare = self.stage.soft_bits, int(self.stage.removes_offset)
         magnitudes = [delayed(m, abs(sample)[:SAMPLE_BITS], name="magnitude") for sample in samples]
         notes = bundle(
             negative=Cat(sample < 0 for sample in samples),

@@ -7,11 +7,11 @@ from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import data, memory, stream, wiring
 from amaranth.utils import ceil_log2
 
+from viterbium.hdl.parts.layouts import layout_of
 from viterbium.hdl.parts.pipeline import SkidBuffer, buffered, delayed, fires, link
 from viterbium.hdl.parts.ring import PipelinedRam
-from viterbium.hdl.stages.puncturing import serial_layout
-from viterbium.hdl.stages.stage import StageCore
-from viterbium.sim_model import InputError, Link
+from viterbium.hdl.parts.stage import StageCore
+from viterbium.sim_model import InputError
 from viterbium.sim_model.stages import interleave
 
 
@@ -31,15 +31,15 @@ class Interleave(StageCore):
     #: The clocks from a symbol's number to its place: the ROM, and a register after it.
     _LOOK_UP = 2
 
-    def __init__(self, stage: Any, link: Link, given: data.StructLayout) -> None:
-        self._places = stage.places(link).tolist()
+    def __init__(self, stage: Any, given: data.StructLayout) -> None:
+        self._places = stage.places.tolist()
         length, turn = len(self._places), 1 + self._LOOK_UP
         self._index_bits = ceil_log2(length)
         self.latency = length + turn + PipelinedRam.latency + SkidBuffer.latency
-        self.bits_per_clock = float(link.description.rate) * length / (length + turn)
+        self.symbols_per_clock = length / (length + turn)
         #: A block in the RAM: its half, the place of its final symbol, and whether that was `last`.
         self._block = data.StructLayout({"half": 1, "top": self._index_bits, "last": 1})
-        super().__init__(stage, link, given)
+        super().__init__(stage, given)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -107,15 +107,16 @@ class InterleaveInverse(StageCore):
 
     model, is_inverse = interleave.Interleave, True
 
-    def __init__(self, stage: Any, link: Link, given: data.StructLayout) -> None:
-        if link.is_stream and link.description.frame:
+    def __init__(self, stage: Any, given: data.StructLayout) -> None:
+        if stage.input.frame is None and stage.coding and stage.coding.frame:
             raise InputError(
                 "a transmitter's `interleaver` cannot run on through the frames of a stream; drop "
                 "`frame`, or give a `termination`"
             )
-        inverse = replace(stage, interleaver=tuple(stage.places(link).argsort().tolist()))
-        self._core = Interleave(inverse, link, serial_layout(1, 1))
-        super().__init__(stage, link, given)
+        inverse = replace(stage, interleaver=tuple(stage.places.argsort().tolist()))
+        levels = replace(stage.output, bits=1, status={})
+        self._core = Interleave(replace(inverse, output=levels), layout_of(levels))
+        super().__init__(stage, given)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

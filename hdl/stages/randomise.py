@@ -6,7 +6,7 @@ from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.linear import linear, look_up
 from viterbium.hdl.parts.pipeline import buffered, fires, link
-from viterbium.hdl.stages.stage import StageCore
+from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import randomise
 
 
@@ -22,8 +22,8 @@ class Randomise(StageCore):
         m, sequence = Module(), self.stage.sequence
         output, byte = stream.Signature(self.o.payload.shape()).create(), self.i.payload
         wiring.connect(m, buffered(m, output), wiring.flipped(self.o))
-        heads = self.stage.head_masks(self.link.heads(self.stage))[: sequence.frames]
-        length, skipped, turn = self.link.frame_into(self.stage), heads.shape[1], self._turn(m)
+        heads = self.stage.head_masks[: sequence.frames]
+        length, skipped, turn = self.stage.input.frame, heads.shape[1], self._turn(m)
 
         # The register runs through a kept sync word too, so the first state lies before `init`.
         firsts = [sequence.after(sequence.first, n * length - skipped) for n in range(len(heads))]
@@ -41,7 +41,18 @@ class Randomise(StageCore):
                 is_first.eq(byte.last),
                 head_left.eq(Mux(byte.last, skipped // 8, head_left - (head_left != 0))),
             ]
+        if "blank" in output.payload.shape().members:
+            m.d.comb += output.payload.blank.eq(self._is_blank(m, is_first))
         return m
+
+    def _is_blank(self, m: Module, is_first: Value) -> Value:
+        """Whether at least half of the bytes before this one repeated the one before them."""
+        byte, count = self.i.payload.data, self.stage.input.frame // 8
+        before, balance = Signal(8, reset_less=True), Signal(range(-count, count), reset_less=True)
+        with m.If(fires(self.i)):
+            m.d.sync += before.eq(byte)
+            m.d.sync += balance.eq(Mux(is_first, 0, balance + Mux(byte == before, 1, -1)))
+        return ~balance[-1]
 
     def _turn(self, m: Module) -> Value:
         """Of the frame on offer. The transmitter counts its frames."""
@@ -52,12 +63,6 @@ class Randomise(StageCore):
         with m.If(fires(self.i) & self.i.payload.last):
             m.d.sync += turn.eq(Mux(turn == frames - 1, 0, turn + 1))
         return turn
-
-
-class Disperse(Randomise):
-    """The same at DVB's place in the link."""
-
-    model = randomise.Disperse
 
 
 class RandomiseInverse(Randomise):

@@ -5,8 +5,8 @@ from amaranth.lib import data, stream, wiring
 
 from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam
-from viterbium.hdl.stages.stage import StageCore
-from viterbium.sim_model import InputError, Link
+from viterbium.hdl.parts.stage import StageCore
+from viterbium.sim_model import InputError
 from viterbium.sim_model.stages import rate_match
 
 #: The pipeline, as the clocks from a visit to each register: the place's old sum, its new one,
@@ -27,13 +27,13 @@ class RateMatch(StageCore):
 
     model = rate_match.RateMatch
 
-    def __init__(self, stage: rate_match.RateMatch, link: Link, given: data.StructLayout) -> None:
-        super().__init__(stage, link, given)
-        self._summing = summing = stage.summing(link)
+    def __init__(self, stage: rate_match.RateMatch, given: data.StructLayout) -> None:
+        super().__init__(stage, given)
+        self._summing = summing = stage.summing
         if summing.places <= _ADDED:
             raise InputError(f"a core for `rate_match` needs {_ADDED + 1} symbols; raise `frame`")
         clocks = (-(-summing.sent // summing.places) + 1) * summing.places
-        self.bits_per_clock = (link.description.frame or 0) / clocks
+        self.bits_per_clock = stage.bits / clocks
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -112,7 +112,7 @@ class RateMatchInverse(StageCore):
     model, is_inverse = rate_match.RateMatch, True
 
     def elaborate(self, platform: object) -> Module:
-        m, summing = Module(), self.stage.summing(self.link)
+        m, summing = Module(), self.stage.summing
         symbols = stream.Signature(self.o.payload.shape()).create()
         wiring.connect(m, buffered(m, symbols), wiring.flipped(self.o))
         m.submodules.ram = ram = PipelinedRam(1, summing.places)

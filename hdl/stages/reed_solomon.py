@@ -2,17 +2,18 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
+from amaranth.utils import exact_log2
 
 from viterbium.hdl.codes.reed_solomon.arithmetic import rebased, scaled
 from viterbium.hdl.codes.reed_solomon.corrector import Corrector
-from viterbium.hdl.parts.layouts import byte_layout, status_widths
+from viterbium.hdl.parts.layouts import status_widths
 from viterbium.hdl.parts.pipeline import buffered, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam, power_of_two
-from viterbium.hdl.stages.stage import StageCore
-from viterbium.sim_model import Link
+from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import reed_solomon
+from viterbium.sim_model.sync.watch import END_BYTES, slip_in_codewords
 
 
 class ReedSolomon(StageCore):
@@ -30,18 +31,14 @@ class ReedSolomon(StageCore):
 
     model, is_wide = reed_solomon.ReedSolomon, True
 
-    def __init__(self, stage: Any, link: Link, given: data.StructLayout) -> None:
-        self._depth, self._bytes = stage.rs_depth, link.frame_into(stage) // 8
-        self._data_bytes = stage.frame_given(8 * self._bytes, link) // 8
+    def __init__(self, stage: Any, given: data.StructLayout) -> None:
+        self._depth, self._bytes = stage.rs_depth, stage.input.frame // 8
+        self._data_bytes = stage.output.frame // 8
         self._corrector = Corrector(stage.code, self._bytes // self._depth)
         each = self._corrector.clocks + PipelinedRam.latency + 2
-        clocks = self._bytes + self._depth * each + self._data_bytes + PipelinedRam.latency + 1
+        clocks = self._bytes + self._depth * each + self._data_bytes + PipelinedRam.latency + 2
         self.bits_per_clock = 8 * self._bytes / clocks
-        super().__init__(stage, link, given)
-
-    def output(self, given: data.StructLayout) -> data.StructLayout:
-        status = {k: v for k, v in status_widths(given).items() if k != "doubtful"}
-        return byte_layout({"rs_ok": 1, "rs_corrected": 8} | status)
+        super().__init__(stage, given)
 
     def elaborate(self, platform: object) -> Module:
         m, depth, size = Module(), self._depth, power_of_two(self._bytes)
@@ -51,19 +48,21 @@ class ReedSolomon(StageCore):
         output, byte = stream.Signature(self.o.payload.shape()).create(), self.i.payload
         wiring.connect(m, buffered(m, output), wiring.flipped(self.o))
 
-        # One address serves every state. `is_good` has a bit for each codeword, and turns.
+        # One address serves every state. `is_good` says of each codeword whether it was corrected.
+        # It rotates with each byte that leaves, so that bit 0 is that of the byte's codeword.
         address, codeword, is_good = Signal(range(size)), Signal(range(depth)), Signal(depth)
-        status, is_doubtful = Signal(self.o.payload.shape(), reset_less=True), Signal()
+        status, taken = Signal(self.o.payload.shape(), reset_less=True), status_widths(byte.shape())
+        next_word, negates = Signal(taken.get("next_word", 0), reset_less=True), Signal()
+        slip = slip_in_codewords(next_word, *self._ends(m, address)) if len(next_word) else None
         reads, gives, is_last, advance = Signal(), Signal(), Signal(), Signal(init=1)
         with m.FSM():
             with m.State("STORE"):
                 m.d.comb += [self.i.ready.eq(1), frame.write.eq(1)]
-                kept = status_widths(byte.shape()).keys() - {"doubtful"}
-                m.d.sync += [status[name].eq(byte[name]) for name in sorted(kept)]
+                for name in taken:
+                    m.d.sync += (next_word if name == "next_word" else status[name]).eq(byte[name])
                 m.d.sync += [
                     status.rs_ok.eq(address == self._bytes - 1),
                     status.rs_corrected.eq(0),
-                    is_doubtful.eq(byte.doubtful if "doubtful" in byte.shape().members else 0),
                     codeword.eq(0),
                 ]
                 with m.If(self.i.valid):
@@ -94,12 +93,17 @@ class ReedSolomon(StageCore):
                         codeword.eq(codeword + 1),
                     ]
                     with m.If(codeword == depth - 1):
-                        m.next = "JUDGE"
+                        m.next = "SETTLE"
                     with m.Else():
                         m.next = "BEGIN"
+            with m.State("SETTLE"):  # the last byte's correction is still being noted
+                m.next = "JUDGE"
             with m.State("JUDGE"):
                 m.d.sync += [address.eq(0), is_last.eq(self._data_bytes == 1)]
-                with m.If(is_doubtful & ~status.rs_ok):
+                if slip:
+                    m.d.sync += negates.eq(slip.is_complement & status.rs_ok)
+                    m.d.sync += status.slipped.eq(slip.is_suspect & status.rs_ok)
+                with m.If(status.doubtful & ~status.rs_ok if "doubtful" in taken else 0):
                     m.next = "STORE"
                 with m.Else():
                     m.next = "GIVE"
@@ -126,8 +130,9 @@ class ReedSolomon(StageCore):
         for ram in (frame, errors):
             m.d.comb += [ram.write_address.eq(address), ram.read_address.eq(address)]
             m.d.comb += ram.advance.eq(advance)
+        corrected = frame.read_word ^ Mux(is_good[0], errors.read_word, 0) ^ negates.replicate(8)
         m.d.comb += [
-            frame.write_word.eq(byte.data),
+            frame.write_word.eq(_in_order(self.stage, byte.data)),
             corrector.takes.eq(was_read),
             corrector.byte.eq(frame.read_word),
             corrector.is_last.eq(was_last),
@@ -135,11 +140,33 @@ class ReedSolomon(StageCore):
             errors.write_word.eq(corrector.error),
             output.valid.eq(was_given),
             output.payload.eq(status),
-            output.payload.data.eq(frame.read_word ^ Mux(is_good[0], errors.read_word, 0)),
+            output.payload.data.eq(_in_order(self.stage, corrected)),
             output.payload.keep.eq(1),
             output.payload.last.eq(was_last),
         ]
         return m
+
+    def _ends(self, m: Module, address: Value) -> tuple[Value, Value]:
+        """Which bytes at the frame's head and at its tail are corrected, from the outside in."""
+        corrector, first_of_tail = self._corrector, self._bytes - END_BYTES
+        is_wrong = corrector.gives & corrector.error.any()
+        at_head = delayed(m, is_wrong & (address < END_BYTES), name="at_head")
+        at_tail = delayed(m, is_wrong & (address >= first_of_tail), name="at_tail")
+        place = delayed(m, address[: exact_log2(END_BYTES)], name="place")
+        head, tail = Signal(END_BYTES, reset_less=True), Signal(END_BYTES, reset_less=True)
+        for index in range(END_BYTES):
+            with m.If(at_head & (place == index)):
+                m.d.sync += head[index].eq(1)
+            with m.If(at_tail & (place == (self._bytes - 1 - index) % END_BYTES)):
+                m.d.sync += tail[index].eq(1)
+        with m.If(self.i.ready):
+            m.d.sync += [head.eq(0), tail.eq(0)]
+        return head, tail
+
+
+def _in_order(stage: reed_solomon.ReedSolomon, byte: Value) -> Value:
+    """Between a byte with its first bit on top, and the number that it stands for."""
+    return byte[::-1] if stage.bit_order == "lsb" else byte
 
 
 class ReedSolomonInverse(StageCore):
@@ -156,14 +183,13 @@ class ReedSolomonInverse(StageCore):
         wiring.connect(m, buffered(m, sent), wiring.flipped(self.o))
         line = [Signal(8, name=f"remainder{place}") for place in range(code.parity * depth)]
         in_parity, count, is_last = Signal(), Signal(range(len(line))), Signal()
-        feedback = Signal(8)
+        feedback, byte = Signal(8), _in_order(self.stage, self.i.payload.data)
+        parity = _in_order(self.stage, rebased(line[0], code.as_sent))
         m.d.comb += [
-            feedback.eq(Mux(in_parity, 0, line[0] ^ rebased(self.i.payload.data, code.as_element))),
+            feedback.eq(Mux(in_parity, 0, line[0] ^ rebased(byte, code.as_element))),
             self.i.ready.eq(sent.ready & ~in_parity),
             sent.valid.eq(self.i.valid | in_parity),
-            sent.payload.data.eq(
-                Mux(in_parity, rebased(line[0], code.as_sent), self.i.payload.data)
-            ),
+            sent.payload.data.eq(Mux(in_parity, parity, self.i.payload.data)),
             sent.payload.last.eq(is_last),
         ]
         with m.If(fires(sent)):

@@ -1,14 +1,20 @@
 """Putting stages' cores in a row, with what must come between them."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
+
 from amaranth.lib import data
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.detour import Detour
-from viterbium.hdl.parts.layouts import status_widths
+from viterbium.hdl.parts.frame_queue import FrameQueue
+from viterbium.hdl.parts.layouts import layout_of, status_widths, without_status
 from viterbium.hdl.parts.packer import Packer
-from viterbium.hdl.stages.regrouping import Pairs, Singles, Unpacker
-from viterbium.hdl.stages.stage import Maker
-from viterbium.sim_model import Link, Stage
+from viterbium.hdl.parts.regrouping import Pairs, Singles, Unpacker
+from viterbium.hdl.parts.series import Series
+from viterbium.hdl.parts.stage import Maker, maker_of
+from viterbium.sim_model import Kind, Port, Stage
 
 
 class Assembly:
@@ -20,38 +26,75 @@ class Assembly:
         The layout that the next core must take.
     """
 
-    def __init__(self, link: Link, given: data.StructLayout) -> None:
-        self._link, self.given = link, given
-        self.parts: dict[str, Core] = {}
+    def __init__(self, given: data.StructLayout) -> None:
+        self.given, self.parts = given, dict[str, Core]()
 
-    def has(self, field: str) -> bool:
-        """Whether ``given`` has this field."""
-        return field in self.given.members
+    @property
+    def beat(self) -> int:
+        """The symbols or the bits in a beat of ``given``."""
+        members = self.given.members
+        if "unused" not in members:
+            return 1
+        wide = [
+            members[name] for name in ("symbols", "samples", "steps", "bits") if name in members
+        ]
+        return wide[0].length if wide else 8 if "data" in members else 1
 
     def add(self, name: str, core: Core) -> None:
         """Append a core."""
         self.parts[name + "_again" * sum(each.startswith(name) for each in self.parts)] = core
         self.given = core.o.payload.shape()
 
-    def add_stage(self, stage: Stage, make: Maker) -> None:
-        """Append a stage's core, with its input regrouped to suit it."""
-        self.regroup(is_wide(make))
-        self.add(stage.name, make(stage, self._link, self.given))
+    def add_stage(self, stage: Stage, maker: Maker, port: Port) -> Core:
+        """Append a stage's core, which takes ``port``, after a gearbox if only the beats differ."""
+        self.regroup(port := replace(port, beat=maker.beat(stage, self.beat if self.parts else 0)))
+        self.add(stage.name, core := maker.build(replace(stage, input=port), self.given))
+        return core
 
-    def regroup(self, wide: bool) -> None:
-        """Make symbols pairs and bits bytes, or the reverse, unless they are so already."""
-        soft_bits = self._link.description.soft_bits
-        if wide and self.has("bit"):
+    def regroup(self, port: Port) -> None:
+        """Make symbols pairs and bits bytes, or the reverse, if ``port`` takes them so."""
+        if self.beat == port.beat:
+            return
+        if port.kind == Kind.LEVELS:
+            self.add("gearbox", (Pairs if port.beat > 1 else Singles)(port.bits))
+        elif port.beat > 1:
             self.add("packer", Packer(self.given))
-        elif wide and self.has("symbol"):
-            self.add("pairs", Pairs(soft_bits))
-        elif not wide and self.has("data"):
+        else:
             status = status_widths(self.given)
             self.add("unpacker", Detour(Unpacker(), status) if status else Unpacker())
-        elif not wide and self.has("symbols") and self.has("unused"):
-            self.add("singles", Singles(soft_bits))
 
 
-def is_wide(make: Maker) -> bool:
-    """Whether the core that this makes takes pairs or bytes."""
-    return getattr(make, "is_wide", False)
+def assemble(stages: Sequence[Stage], rate: float) -> tuple[Assembly, Port]:
+    """The receiving cores of ``stages`` in a row, and what they take. ``rate`` is their code's.
+
+    Two things are added. Status goes round the cores between a search for frames and the decoder.
+    And frames that were found wait in a queue until they are whole, so that false starts are
+    dropped, and later cores know a frame's status from its first beat.
+    """
+    makers = [maker_of(stage) for stage in stages]
+    assert makers[0]
+    taken = replace(stages[0].input, beat=makers[0].beat(stages[0], 0))
+    row = whole = Assembly(layout_of(taken))
+    are_found = False
+    for stage, maker in zip(stages, makers, strict=True):
+        assert maker
+        port = stage.output
+        if stage.is_bypassed:
+            row = Assembly(without_status(row.given)) if row is whole else row
+            own = port.without(*stage.input.status)
+            stage = replace(stage, input=replace(stage.input, status={}), output=own)
+        core = row.add_stage(stage, maker, stage.input)
+        if symbols := getattr(core, "symbols_per_clock", None):
+            core.bits_per_clock = symbols * rate
+        if stage.is_decoder() and row is not whole:
+            whole.add("decoding", Detour(Series(row.parts), status_widths(whole.given)))
+            row = whole
+        are_found |= stage.finds_frames
+        if port.kind == Kind.LEVELS and "void" in status_widths(row.given):
+            row.add("queue", FrameQueue(row.given, "symbol", port.frame or 0))
+        is_whole = port.has_one_length or "void" in status_widths(row.given)
+        if are_found and port.kind == Kind.BITS and is_whole and not port.marks:
+            row.regroup(replace(port, beat=8))
+            row.add("queue", FrameQueue(row.given, "data", ceil((port.frame or 0) / 8)))
+            are_found = False
+    return whole, taken

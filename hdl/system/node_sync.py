@@ -1,5 +1,6 @@
 """Node synchronisation: a stream decoder that finds its own alignment."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,9 @@ from amaranth.lib import data, fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.codes.feedback import as_message
+from viterbium.hdl.codes.puncturing import Depuncturer
+from viterbium.hdl.decoding.decoder import Decoder
+from viterbium.hdl.decoding.status import StatusChecker
 from viterbium.hdl.parts.core import ExportedCore
 from viterbium.hdl.parts.fields import Field, symbol_fields
 from viterbium.hdl.parts.layouts import bit_layout, symbol_layout
@@ -17,19 +21,19 @@ from viterbium.hdl.parts.payloads import (
     step_payloads,
 )
 from viterbium.hdl.parts.pipeline import buffered, delayed, fires, fork, link
-from viterbium.hdl.stages.puncturing import Depuncturer
-from viterbium.hdl.system.decoder import Decoder
-from viterbium.hdl.system.status import StatusChecker
 from viterbium.sim_model import Description, transmit
-from viterbium.sim_model.stages.node_sync import SyncRules, node_sync
-from viterbium.sim_model.stages.twins import warn_of_complement
-from viterbium.sim_model.system.description import require_description
+from viterbium.sim_model.decoders.fit import Fit
+from viterbium.sim_model.decoding.description import require_description
+from viterbium.sim_model.sync.node_sync import SyncRules, node_sync
+from viterbium.sim_model.sync.twins import complement_caveat
+
+log = logging.getLogger(__name__)
 
 
 class NodeSync(ExportedCore):
     """Find the pair offset, the puncture phase and the QPSK rotation or swap, and decode.
 
-    Bit-exact with :func:`viterbium.sim_model.stages.node_sync.node_sync`. ::
+    Bit-exact with :func:`viterbium.sim_model.sync.node_sync.node_sync`. ::
 
         i ─► form, slip ─► depuncturer ─► decoder ─► corrected in each window ─► o
                  ▲                                              │
@@ -53,7 +57,8 @@ class NodeSync(ExportedCore):
     def __init__(self, description: Description) -> None:
         require_description(description)
         self.description, self._rules = description, SyncRules.of(description)
-        warn_of_complement(description.code, description.puncture)
+        if caveat := complement_caveat(description.code, description.puncture):
+            log.warning(caveat)
         # Windows are judged by a recursive code's register bits, as they are in the model.
         self._decoder = Decoder(replace(description.without_feedback(), status=False))
         self.bits_per_clock = min(self._decoder.bits_per_clock or 1, 1 / description.code.n)
@@ -93,10 +98,13 @@ class NodeSync(ExportedCore):
         m = Module()
         m.submodules.depuncturer = depuncturer = Depuncturer(self.description)
         m.submodules.decoder = decoder = self._decoder
+        # Only `corrected` is used, so the test of the fit needs no more than hard decisions.
+        counted = Fit(self.description.soft_bits, tables=((0, 0),), cost=0, credit=0)
         m.submodules.checker = checker = StatusChecker(
-            replace(decoder.description, status=True), capacity=2 * self._rules.steps
+            decoder.description, counted, capacity=2 * self._rules.steps
         )
         fork(m, depuncturer.o, decoder.i, checker.steps)
+        m.d.comb += checker.steps.payload.eq(checker.kept(depuncturer.o.payload.symbols))
         bits = stream.Signature(self.o.payload.shape()).create()
         message = as_message(m, self.description.code, buffered(m, bits))
         wiring.connect(m, message, wiring.flipped(self.o))
@@ -151,7 +159,7 @@ class NodeSync(ExportedCore):
         """Have the checker see each window as a frame. Return which of those end the stream."""
         m.submodules.ends = ends = fifo.SyncFIFO(width=1, depth=4)
         bits, count, full = self._decoder.o, Signal(range(self._rules.steps)), Signal()
-        link(m, bits, checker.i, bit=bits.payload.bit, last=bits.payload.last | full)
+        link(m, bits, checker.i, bits=bits.payload.bit, last=bits.payload.last | full)
         m.d.comb += [
             ends.w_en.eq(fires(bits) & checker.i.payload.last),
             ends.w_data.eq(bits.payload.last),
@@ -172,7 +180,7 @@ class NodeSync(ExportedCore):
     ) -> None:
         locked, warned, stale = Signal(), Signal(), Signal()
         window = checked.payload
-        link(m, checked, bits, bit=window.bit, last=window.last & ends.payload, locked=locked)
+        link(m, checked, bits, bit=window.bits, last=window.last & ends.payload, locked=locked)
         bad = window.corrected[: self._rules.symbols.bit_length()] > self._rules.limit
         move = ~stale & bad & (warned | ~locked)
         m.d.comb += ends.ready.eq(fires(checked) & window.last)

@@ -10,13 +10,16 @@ from amaranth.lib import wiring
 from viterbium.hdl.parts.core import ExportedCore
 from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.layouts import status_widths
-from viterbium.hdl.parts.packer import BYTE_CONVENTION, Packer
+from viterbium.hdl.parts.packer import Packer, byte_convention
 from viterbium.hdl.parts.payloads import Payload, Vectors
-from viterbium.sim_model import InputError
+from viterbium.sim_model import InputError, Link
+from viterbium.sim_model.base.arrays import to_bits, to_bytes
 
 
 class Packed(ExportedCore):
     """``core``, with its decoded bits packed into words of ``word_bits``, 8 to 64.
+
+    ``bit_order`` is as a :class:`Link`'s.
 
     Members
     -------
@@ -26,13 +29,22 @@ class Packed(ExportedCore):
         As a :class:`Packer`'s: ``data``, ``keep``, ``unused``, ``last`` and the status.
     """
 
-    def __init__(self, core: ExportedCore, word_bits: int = 8) -> None:
+    bit_order: str
+
+    def __init__(
+        self, core: ExportedCore, word_bits: int = 8, bit_order: str | None = None
+    ) -> None:
         if not isinstance(core, ExportedCore) or not gives_decoded_bits(core):
             raise InputError("`word_bits` is for a core that decodes, or a CRC core; drop it")
         if "channel" in core.o.payload.shape().members:
             raise InputError("a word would mix the bits of several `channels`; drop `word_bits`")
-        self.core, self._packer = core, Packer(core.o.payload.shape(), word_bits)
-        self.kind, self.description = core.kind, core.description  # type: ignore[misc]
+        if core.bit_order and bit_order not in (None, core.bit_order):
+            raise InputError("this core's `bit_order` is its link's; give it there")
+        order = core.bit_order or Link(core.description, bit_order=bit_order or "").bit_order
+        self.core, self._packer = core, Packer(core.o.payload.shape(), word_bits, order)
+        self.kind, self.bit_order = core.kind, order  # type: ignore[misc]
+        if hasattr(core, "description"):
+            self.description = core.description
         self.bits_per_clock, self.longest_frame = core.bits_per_clock, core.longest_frame
         # A bit may wait for the rest of its word.
         if core.latency is not None and core.bits_per_clock:
@@ -61,20 +73,28 @@ class Packed(ExportedCore):
 
     def vectors(self, rng: np.random.Generator) -> Vectors:
         vectors = self.core.vectors(rng)
-        return Vectors(vectors.sent, packed_payloads(vectors.expected, self._packer.word_bits))
+        return Vectors(
+            vectors.sent, packed_payloads(vectors.expected, self._packer.word_bits, self.bit_order)
+        )
 
     def parameters(self) -> dict[str, Any]:
-        return self.core.parameters() | {"word_bits": self._packer.word_bits}
+        return self.core.parameters() | {
+            "word_bits": self._packer.word_bits,
+            "bit_order": self.bit_order,
+        }
 
     def parameters_in_effect(self) -> dict[str, Any]:
-        return self.core.parameters_in_effect() | {"word_bits": self._packer.word_bits}
+        return self.core.parameters_in_effect() | {
+            "word_bits": self._packer.word_bits,
+            "bit_order": self.bit_order,
+        }
 
     def notes(self) -> list[str]:
         return self.core.notes()
 
     def conventions(self) -> list[str]:
         return [
-            *dict.fromkeys([*self.core.conventions(), BYTE_CONVENTION]),
+            *dict.fromkeys([*self.core.conventions(), byte_convention(self.bit_order)]),
             "A word's first byte is `tdata[7:0]`, and `tkeep` marks the bytes that are in use.",
         ]
 
@@ -93,21 +113,24 @@ class Packed(ExportedCore):
 
 def gives_decoded_bits(core: ExportedCore) -> bool:
     """Whether ``core``'s output is one that can be packed."""
-    decodes = hasattr(core, "description") and "soft_bits" not in core.idle_options()
+    is_link = hasattr(core, "description") or hasattr(core, "link")  # which a CRC core is not
+    decodes = is_link and "soft_bits" not in core.idle_options()
     return decodes and bool({"bit", "bits", "data"} & core.o.payload.shape().members.keys())
 
 
-def packed_payloads(beats: list[Payload], word_bits: int) -> list[Payload]:
+def packed_payloads(beats: list[Payload], word_bits: int, bit_order: str = "msb") -> list[Payload]:
     """What a :class:`Packer` makes of a core's output."""
     words: list[Payload] = []
     bits: list[int] = []
     for beat in beats:
         if "data" in beat:
-            bits += [beat["data"] >> 7 - k & 1 for k in range(8 - beat.get("unused", 0))]
+            bits += to_bits(np.array([beat["data"]], np.uint8), bit_order)[
+                : 8 - beat.get("unused", 0)
+            ].tolist()
         else:
             bits += beat["bits"] if "bits" in beat else [beat["bit"]]
         if len(bits) == word_bits or beat["last"]:
-            packed = np.packbits(np.array(bits, np.uint8)).tobytes()
+            packed = to_bytes(np.array(bits, np.uint8), bit_order).tobytes()
             status = {k: v for k, v in beat.items() if k not in ("bit", "bits", "data", "unused")}
             data, keep = int.from_bytes(packed, "little"), (1 << len(packed)) - 1
             words.append({"data": data, "keep": keep, "unused": -len(bits) % 8} | status)

@@ -7,14 +7,13 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.pipeline import delayed
+from viterbium.sim_model.streams.verdict import EVIDENCE, verdict
 
 ADDRESS_BITS = 8
 #: "VIT" and the version of the map, whose offsets later versions keep.
 IDENTITY = 0x56495401
 _FIRST_CONTROL = 0x40
 _OKAY, _SLAVE_ERROR = 0b00, 0b10
-#: Status flags that mark a frame as failed. A flag that ends in ``_ok`` does so when it is low.
-_BAD_FLAGS = ("bad_length", "gave_up")
 
 #: A slave's ports, by their names after the prefix.
 AXI_LITE = {
@@ -75,13 +74,12 @@ class RegisterBlock(wiring.Component):
 
     def __init__(self, output: data.StructLayout, controls: dict[str, wiring.Member]) -> None:
         status = output.members
-        self._flags = [name for name in status if name.endswith("_ok") or name in _BAD_FLAGS]
-        failures = ", or ".join(f"{n} {'high' if n in _BAD_FLAGS else 'low'}" for n in self._flags)
+        self._flags = [name for name in status if name in EVIDENCE]
         common = [
             (True, Register("identity", 0x00, 32, f"Always {IDENTITY:#x}.")),
             (True, Register("clear", 0x04, 1, "Write 1 to set the counts to 0.", True)),
             (True, Register("frames", 0x08, 32, "Frames that have come out.")),
-            (self._flags, Register("failures", 0x0C, 32, f"Frames that had {failures}.")),
+            (self._flags, Register("failures", 0x0C, 32, "Frames that were not good.")),
             ("corrected" in status, Register("corrected", 0x10, 32, "The frames' `corrected`.")),
             ("locked" in status, Register("locked", 0x14, 1, "`locked` in the newest beat.")),
             ("locked" in status, Register("locks_lost", 0x18, 32, "Times that it has fallen.")),
@@ -115,7 +113,7 @@ class RegisterBlock(wiring.Component):
         beat = delayed(m, self.beat, name="seen")
         taken = delayed(m, self.transfers, reset=True, name="taken")
         ends, status = taken & beat.last, beat.shape().members
-        bad = Cat(beat[name] if name in _BAD_FLAGS else ~beat[name] for name in self._flags)
+        bad = Value.cast(verdict({name: beat[name] for name in self._flags}) == 0)
         steps = {"frames": ends, "failures": ends & bad.any()}
         counts = {}
         if "corrected" in status:

@@ -1,5 +1,6 @@
 """A link's inverse as one core."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,32 +9,26 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.codes.encoder import Encoder
+from viterbium.hdl.codes.puncturing import Puncturer
 from viterbium.hdl.codes.stream_encoder import StreamEncoder
 from viterbium.hdl.parts.core import Core, ExportedCore, decoding_options
 from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.layouts import bit_layout, byte_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
+from viterbium.hdl.parts.packer import byte_convention
 from viterbium.hdl.parts.payloads import BENCH_BITS, Vectors, bit_payloads, byte_payloads
 from viterbium.hdl.parts.pipeline import buffered, link
+from viterbium.hdl.parts.regrouping import LowBitFirst
 from viterbium.hdl.parts.series import Series
-from viterbium.hdl.stages.byte_interleave import ByteInterleaveInverse
-from viterbium.hdl.stages.check import CheckInverse
-from viterbium.hdl.stages.differential import DifferentialInverse
-from viterbium.hdl.stages.interleave import InterleaveInverse
-from viterbium.hdl.stages.lock import WordSender
-from viterbium.hdl.stages.puncturing import Puncturer
-from viterbium.hdl.stages.randomise import RandomiseInverse
-from viterbium.hdl.stages.rate_match import RateMatchInverse
-from viterbium.hdl.stages.reed_solomon import ReedSolomonInverse
-from viterbium.hdl.stages.stage import INVERSE_CORES
+from viterbium.hdl.parts.stage import INVERSE_CORES, Maker, maker_of
+from viterbium.hdl.stages import built_in  # noqa: F401 (it enters our cores in INVERSE_CORES)
 from viterbium.hdl.system.assembly import Assembly
-from viterbium.sim_model import Description, InputError, Kind, Link, Stage
+from viterbium.sim_model import Description, InputError, Kind, Link, Stage, Viterbi
 from viterbium.sim_model.base.errors import require_type
-from viterbium.sim_model.stages.check import Check
-from viterbium.sim_model.stages.gain import Gain
-from viterbium.sim_model.stages.quantise import Quantise
-from viterbium.sim_model.stages.stage import Run
-from viterbium.sim_model.stages.sync import Sync
+from viterbium.sim_model.stages.byte_interleave import ByteInterleave
+from viterbium.sim_model.stages.decode import Decode
+from viterbium.sim_model.streams.stage import Run
+from viterbium.sim_model.sync.options import Syncing
 
 
 class _FrameEncoder(Core):
@@ -53,18 +48,23 @@ class _FrameEncoder(Core):
         return m
 
 
-def _encoder(stage: Stage, link: Link, given: data.StructLayout) -> Core:
-    runs_on = link.is_stream and link.description.frame
-    return (StreamEncoder if runs_on else _FrameEncoder)(link.decoding)
+def _encoder(stage: Decode, given: data.StructLayout) -> Core:
+    description = stage.description
+    if stage.runs_on:
+        return StreamEncoder(description)
+    if stage.sent.crc != description.crc:  # the decoder sees a CRC that an earlier core appends
+        description = replace(description, crc=None, decoder=Viterbi())
+    return _FrameEncoder(description)
 
 
-#: Defining an inverse :class:`StageCore` enters it in ``INVERSE_CORES``; these are ours.
-BUILT_IN = (
-    *(CheckInverse, ReedSolomonInverse, ByteInterleaveInverse, RandomiseInverse, WordSender),
-    *(DifferentialInverse, InterleaveInverse, RateMatchInverse),
-)
-INVERSE_CORES["decode"] = _encoder
+INVERSE_CORES[Decode] = Maker(_encoder)
 _BENCH_FRAMES = 3
+
+
+def _sending(link: Link) -> list[Stage]:
+    """The stages that change the bits that are sent, the last first. The encoder punctures."""
+    stages = (stage for stage in link.stages if type(stage).transmit is not Stage.transmit)
+    return [s for s in stages if s.takes != Kind.VALUES and s.gives != Kind.STEPS][::-1]
 
 
 class Transmitter(ExportedCore):
@@ -75,8 +75,8 @@ class Transmitter(ExportedCore):
     Members
     -------
     i : In(stream)
-        A byte of ``data``, top bit first, and ``last``, which ends a payload. Where payloads have
-        no one length, ``unused`` counts the bits that fill the last byte.
+        A byte of ``data`` in the link's ``bit_order``, and ``last``, which ends a payload. Where
+        payloads have no one length, ``unused`` counts the bits that fill the last byte.
     o : Out(stream)
         ``bit``, a symbol; ``last``, which ends a frame; and with it ``bad_length``, if the payload
         was cut or padded with zeros.
@@ -86,26 +86,24 @@ class Transmitter(ExportedCore):
 
     def __init__(self, link: Link) -> None:
         require_type("link", link, Link, "viterbium.lab.make_link('ccsds')")
-        self.link, self.description = link, link.decoding
-        if link.description.max_frame and not link.description.frame:
-            raise InputError("a transmitter of stored frames needs their length; give `frame`")
-        row = Assembly(link, byte_layout())
-        if link.description.crc and not link.decoding.crc and not link.checks_last:
-            row.add_stage(Check(), CheckInverse)  # which the receiver's sync search checks
-        for stage in reversed(link.stages):
-            # Gain and alignment have no inverse, and the encoder punctures.
-            if isinstance(stage, Quantise | Gain) or stage.gives == Kind.STEPS:
-                continue
-            make = INVERSE_CORES.get(stage.name) or INVERSE_CORES.get((stage.form_of or stage).name)
-            if not make:
+        self.link, self.bit_order = link, link.bit_order
+        if link.has_code:
+            self.description = link.decoding
+            if link.decoding.max_frame and not link.description.frame:
+                raise InputError("a transmitter of stored frames needs their length; give `frame`")
+        row = Assembly(byte_layout())
+        if link.bit_order == "lsb":
+            row.add("bit_order", LowBitFirst(row.given))
+        for stage in _sending(link):
+            if not (maker := maker_of(stage, INVERSE_CORES)):
                 raise InputError(
                     f"stage {stage.name} has no core for a transmitter; drop it, or use "
                     "`core='encoder'`"
                 )
-            row.add_stage(stage, make)
+            row.add_stage(stage, maker, replace(stage.input, kind=Kind.BITS))
         self._series, self._guard = Series(row.parts), None
         self.bits_per_clock, self.longest_frame = link.rate, link.payload_bits
-        if link.payload_bits and all(stage.has_one_length() for stage in link.stages):
+        if link.payload_bits and link.output.has_one_length:
             length = -(-link.payload_bits // 8)
             self._guard = LengthGuard(byte_layout(), shortest=length, longest=length, filler={})
         symbols = stream.Signature(bit_layout({"bad_length": 1}))
@@ -121,11 +119,18 @@ class Transmitter(ExportedCore):
         ]
 
     def parameters(self) -> dict[str, Any]:
-        return super().parameters() | {"link": self.link.to_dict()}
+        stored = self.link.to_dict()
+        return (
+            {"description": stored["description"]}
+            | (super().parameters() if self.link.has_code else {})
+            | {"link": stored}
+        )
 
     def parameters_in_effect(self) -> dict[str, Any]:
         sent = self.link.description.to_dict()
-        kept = {name: sent[name] for name in ("code", "termination", "frame", "puncture", "crc")}
+        kept = {
+            name: sent.get(name) for name in ("code", "termination", "frame", "puncture", "crc")
+        }
         options = {k: v for stage in self.link.stages for k, v in stage.options().items()}
         idle = self.idle_options()
         options = {name: value for name, value in options.items() if name not in idle}
@@ -134,24 +139,31 @@ class Transmitter(ExportedCore):
     def notes(self) -> list[str]:
         keeps = "Each payload must start with its sync word, which the checks cover."
         delays = "The byte interleaver holds data back; send further payloads to push it out."
-        return [keeps] * bool(self.link.heads().size) + [delays] * self.link.has("byte-interleave")
+        return [keeps] * bool(self.link.output.heads[0]) + [delays] * bool(
+            self.link.find(ByteInterleave)
+        )
+
+    def conventions(self) -> list[str]:
+        return [byte_convention(self.link.bit_order)]
 
     def idle_options(self) -> dict[str, str]:
         receiving = dict.fromkeys(("agc", "align", "find_rate"), "this core receives nothing")
+        if not self.link.has_code:
+            return receiving | {"soft_bits": "this core decodes nothing"}
         return receiving | decoding_options(self.description, "crc_segments", "puncture_crc")
 
     def vectors(self, rng: np.random.Generator) -> Vectors:
         link, vectors = self.link, Vectors()
         payloads = link.random_payloads(rng, _BENCH_FRAMES if link.payload_bits else 1, BENCH_BITS)
-        run, stages = Run(link), [stage for stage in link.stages if stage.takes != Kind.VALUES]
+        run, stages = Run(), [stage for stage in link.stages if stage.takes != Kind.VALUES]
         sent = np.concatenate([p.values for p in run.transmit(stages, link.sent(payloads, run))])
         ends = len(sent) // len(payloads) * np.arange(1, len(payloads) + 1)
-        if link.is_stream and (sync := link.find(Sync)):
+        if (sync := link.find(Syncing)) and sync.takes == Kind.BITS:
             steps, coding = sync.words.shape[1] + (link.description.frame or 0), self.description
             counts = coding.puncture.mask(steps * len(payloads), coding.code.n).sum(axis=1)
             ends = np.cumsum(counts)[steps - 1 :: steps]
         for payload, symbols in zip(payloads, np.split(sent, ends), strict=False):
-            vectors.sent += byte_payloads(payload)
+            vectors.sent += byte_payloads(payload, link.bit_order)
             vectors.expected += bit_payloads(symbols, bad_length=0)
         return vectors
 

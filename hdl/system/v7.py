@@ -4,8 +4,8 @@ from amaranth.hdl import ClockDomain, EnableInserter, Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from viterbium.hdl.decoding.decoder import Decoder
 from viterbium.hdl.system.axi import level_of
-from viterbium.hdl.system.decoder import Decoder
 from viterbium.sim_model import Code, Description, Viterbi
 
 #: The receivers reset the core before each field, so it starts in state 0 and never ends.

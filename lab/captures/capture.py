@@ -26,13 +26,13 @@ from viterbium.lab.formats.reading import Samples, open_samples
 from viterbium.lab.formats.recording import files_of
 from viterbium.lab.formats.source import require_path
 from viterbium.lab.progress import Progress, unseen
-from viterbium.sim_model import InputError, Link
+from viterbium.sim_model import InputError, Link, Stage
 from viterbium.sim_model.base.arrays import Reals
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.base.rows import Rows
-from viterbium.sim_model.stages.demap import Demap
-from viterbium.sim_model.stages.piece import Pieces
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.channel.modulation import Modulation
+from viterbium.sim_model.streams.piece import Pieces
+from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.files import note_inputs
 
 log = logging.getLogger(__name__)
@@ -158,8 +158,8 @@ class Capture:
 
     def misfit(self, link: Link, values: Reals) -> float:
         """How badly some values, taken as this file's are, fit the link's code."""
-        if isinstance(first := link.stages[0], Demap):
-            return misfit(link, _as_points([values], self._width(first)), has_samples=False)
+        if modulation := link.modulation:
+            return misfit(link, _as_points([values], self._width(modulation)), has_samples=False)
         return misfit(link, [values], has_samples=self.reading.format == "s8")
 
     def _note_offset(self, offset: float) -> None:
@@ -167,61 +167,59 @@ class Capture:
         self.signs[:] = self._sums[:] = 0  # a pipe's first values were counted with it
         log.info(f"Removing a DC offset of {offset:.3g}; `dc_offset=0` leaves it in")
 
-    def _width(self, demap: Demap) -> int:
-        return 2 if self._samples.paired else demap.constellation.axes
+    def _width(self, modulation: Modulation) -> int:
+        return 2 if self._samples.paired else modulation.axes
 
-    def points(self, demap: Demap, link: Link | None = None) -> Iterator[npt.NDArray]:
+    def points(self, modulation: Modulation, link: Link | None = None) -> Iterator[npt.NDArray]:
         """The points after ``skip`` symbols."""
-        modulation, skip = demap.constellation, self.reading.skip
+        skip = self.reading.skip
         if self._samples.centre == 0.5:
             raise InputError("`modulation` needs points, and this file holds bits; drop it")
         if skip % modulation.bits:
             raise InputError(
-                f"`skip` counts symbols, of which a {demap.modulation} point has "
+                f"`skip` counts symbols, of which a {modulation.name} point has "
                 f"{modulation.bits}; skip whole points"
             )
-        width = self._width(demap)
+        width = self._width(modulation)
         return _as_points(self.values(skip // modulation.bits * width, link), width)
 
     def reaching(
         self,
-        order: int,
+        stage: Stage,
         link: Link,
         run: Run,
         engine: str = "model",
         progress: Progress = unseen,
         label: str = "",
     ) -> Pieces:
-        """The file, through the stages before ``order``, in pieces that suit ``engine``.
+        """The file, through the stages before ``stage``, in pieces that suit ``engine``.
 
         A bad file fails in this call, before any engine is built.
         """
-        first = link.stages[0]
+        modulation = link.modulation
         arrays = (
-            self.points(first, link)
-            if isinstance(first, Demap)
-            else self.values(self.reading.skip, link)
+            self.points(modulation, link) if modulation else self.values(self.reading.skip, link)
         )
-        is_sequential = "moves" in link.decoding.status_widths
+        is_sequential = "moves" in link.decoder.output.status
         steps = _SEQUENTIAL_STEPS if is_sequential else _SLICE_STEPS.get(engine, 1 << 30)
-        size = steps * link.description.code.n
+        size = steps * link.decoder.input.symbols
         run.first_symbol = self.reading.skip
-        run.has_samples = self.reading.format == "s8" and not isinstance(first, Demap)
+        run.has_samples = self.reading.format == "s8" and not modulation
         pieces = link.received(self._sliced(arrays, size, progress, label), run)
-        stages = [stage for stage in link.stages if stage.order < order]
+        stages = link.stages[: link.stages.index(stage)]
         # To find no frame is no fault of the file's.
         sure = list(takewhile(lambda stage: not stage.finds_frames, stages))
-        pieces = self._at_least_one(run.receive(sure, pieces), run)
+        pieces = self._at_least_one(run.receive(sure, pieces), link, run)
         # A pipe may be slow to start, so it is not waited for.
         pieces = chain(list(islice(pieces, 0 if self.source.size is None else 1)), pieces)
         return run.receive(stages[len(sure) :], pieces)
 
-    def _at_least_one(self, pieces: Pieces, run: Run) -> Pieces:
+    def _at_least_one(self, pieces: Pieces, link: Link, run: Run) -> Pieces:
         if first := next((piece for piece in pieces if len(piece.values)), None):
             yield first
             yield from pieces
         elif not self.source.interrupted:
-            raise self._nothing_whole(run)
+            raise self._nothing_whole(link, run)
 
     def _sliced(
         self, arrays: Iterator[npt.NDArray], size: int, progress: Progress, label: str
@@ -235,25 +233,25 @@ class Capture:
                     show(done + (read - done) * min(1, (start + size) / len(array)))
                 done = read
 
-    def left_over(self, run: Run) -> str | None:
+    def left_over(self, link: Link, run: Run) -> str | None:
         """What the run left out at the file's end, unless that only fills a last byte or pair."""
         padding = 7 if self.reading.format == "packed" else self._samples.paired
-        padding *= not run.chain.has("demap")
+        padding *= not link.modulation
         return run.left_over.words if run.left_over and run.left_over.values > padding else None
 
-    def _nothing_whole(self, run: Run) -> InputError:
+    def _nothing_whole(self, link: Link, run: Run) -> InputError:
         """The error for a file that gave the decoder nothing."""
         name = self.source.name
         if not self.count:
             return InputError(f"{name} holds no symbols; check the file, and `format`")
         fix = "lower `skip`" if self.reading.skip else "check `frame`, `code` and `format`"
-        what = self.left_over(run) or f"has only {self.count:,} values"
+        what = self.left_over(link, run) or f"has only {self.count:,} values"
         return InputError(f"there is nothing whole to decode: {name} {what}; {fix}")
 
 
 def can_try(link: Link) -> bool:
     """Whether a trial decode is quick enough."""
-    return link.description.code.constraint_length <= LARGEST_TRIAL_K
+    return link.has_code and link.decoding.code.constraint_length <= LARGEST_TRIAL_K
 
 
 def _as_points(values: Iterable[Reals], width: int) -> Iterator[npt.NDArray]:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain, tee, zip_longest
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from viterbium.lab.captures.capture import Reading, open_capture
 from viterbium.lab.captures.difference import Comparison
 from viterbium.lab.captures.pins import compare_on_pins
 from viterbium.lab.captures.report import Report, Totals
+from viterbium.lab.captures.selection import Selection
 from viterbium.lab.captures.signatures import NoisyFrames, compare_signatures, suits_signatures
 from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import bit_format
@@ -29,7 +31,6 @@ from viterbium.sim_model import (
     Engine,
     InputError,
     Link,
-    ModelEngine,
     Piece,
     ViterbiumError,
     transmit,
@@ -37,8 +38,8 @@ from viterbium.sim_model import (
 from viterbium.sim_model.base.arrays import Bits
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.stages.decode import Decode
-from viterbium.sim_model.stages.piece import Evidence, Pieces, with_marked_end
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.piece import Pieces, with_marked_end
+from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.files import note_inputs, one_run, replacing
 from viterbium.toolchain.simulation.interpreted import InterpretedEngine
 from viterbium.toolchain.simulation.rtl import RtlEngine
@@ -48,6 +49,7 @@ log = logging.getLogger(__name__)
 #: In a frame, unless the description says. Gates are slow, so they get few tracebacks' worth.
 _RANDOM_BITS, _BITS_FOR_GATES = 1000, 250
 _STEPS_A_BATCH = 1 << 16
+_AS_DECODE = dict.fromkeys(("payload_only", "good_only", "all_frames"))
 _NOTHING = Piece(np.zeros(0, np.uint8))
 
 
@@ -81,11 +83,11 @@ def compare(
     if pins and report:
         raise InputError("KISS carries no status for a `report`; drop it")
     core = pins.core if pins else None if against else _link_core(link, where)
-    run, work = Run(link), Totals()
+    run, work = Run(), Totals()
     with ExitStack() as stack:
         if path:
             capture = stack.enter_context(open_capture(path, Reading.of(reading, link)))
-            first = core.stages[0].order if core else Decode.order
+            first = core.stages[0] if core else link.decoder
             pieces = capture.reaching(first, link, run, where.engine, progress, "Comparing")
         else:
             frames = (1 if where.bitstream else 20) if frames is None else frames
@@ -114,10 +116,12 @@ def compare(
             source = stack.enter_context(open_source(str(against)))
             spare_bits = 7 if format in ("hex", "packed") else 0
             comparison = Comparison(str(against), bits_only=True, spare_bits=spare_bits)
-            run.decode = hardware.feed
-            ours = _noted(Decode().receive(pieces, run), work, notes)
-            ours = run.receive([s for s in link.stages if s.order > Decode.order], ours)
-            pairs = _beside_file(ours, read_bits(source, format, link.frame_into() or None))
+            decode = partial(link.find(Decode).on, hardware)
+            run.decoder = work.watching(lambda steps: _noted(decode(steps), notes))
+            ours = run.receive(link.stages[link.stages.index(link.decoder) :], pieces)
+            ours = map(Selection.of(link, format, _AS_DECODE).apply, ours)
+            theirs = read_bits(source, format, link.output.frame, bit_order=link.bit_order)
+            pairs = _beside_file(ours, theirs)
         else:
             comparison = Comparison(hardware.name)
             pairs = _beside_hardware(link, core, hardware, pieces, work, notes)
@@ -131,7 +135,7 @@ def compare(
             if comparison.is_empty:
                 fix = "check `sync_word` and `frame`" if path else "raise `ebn0` or `frames`"
                 raise ViterbiumError(f"there is no frame to compare; {fix}")
-            if path and not link.finds_frames and (left_over := capture.left_over(run)):
+            if path and not link.finds_frames and (left_over := capture.left_over(link, run)):
                 log.warning(f"{capture.source.name} {left_over}; that part is left out")
         if path:
             capture.raise_fault()
@@ -183,15 +187,15 @@ def _random(
         for done in range(0, frames, size):
             count = min(size, frames - done)
             if core:
-                yield from core.noisy_input(payload_bits, ebn0_db, rng, count)
+                yield from core.traffic.noisy_input(payload_bits, ebn0_db, rng, count)
             else:
                 payload = rng.integers(0, 2, (count, payload_bits))
                 yield Piece.of_rows(transmit(description, payload, ebn0_db=ebn0_db, rng=rng))
             show(done + count)
 
 
-def _noted(pieces: Pieces, work: Totals, notes: Report | None) -> Pieces:
-    for piece in work.counting(pieces):
+def _noted(pieces: Pieces, notes: Report | None) -> Pieces:
+    for piece in pieces:
         if notes:
             notes.add(piece)
         yield piece
@@ -206,27 +210,32 @@ def _beside_hardware(
     notes: Report | None,
 ) -> Iterator[tuple[Piece, Piece]]:
     def simulated(inputs: Pieces) -> Pieces:
-        for piece in core.in_beats(with_marked_end(inputs)) if core else with_marked_end(inputs):
+        for piece in (
+            core.traffic.in_beats(with_marked_end(inputs)) if core else with_marked_end(inputs)
+        ):
             symbols = piece.values.reshape(len(piece.values), -1)
             decoded = (
                 _through(core, hardware, piece) if core else hardware.feed(symbols, piece.last)
             )
-            evidence = Evidence(symbols, piece.ends[:0], decoded.bits)
-            yield Piece(decoded.bits, decoded.ends, decoded.status, evidence=evidence)
+            yield Piece(decoded.bits, decoded.ends, decoded.status)
 
     ours, theirs = tee(pieces)
     if core:
-        expected = core.expected(ours)
+        expected = core.traffic.expected(ours)
     else:
-        expected = Decode().receive(ours, Run(link, ModelEngine(link.decoding).feed))
-    return zip_longest(expected, _noted(simulated(theirs), work, notes), fillvalue=_NOTHING)
+        expected = Decode(description=link.decoding, input=link.decoder.input).receive(ours, Run())
+    return zip_longest(
+        expected, _noted(work.watching(simulated)(theirs), notes), fillvalue=_NOTHING
+    )
 
 
 def _through(core: LinkCore, hardware: Engine, piece: Piece) -> Decoded:
     assert isinstance(hardware, RtlEngine | InterpretedEngine)
     if core.longest_silence:
-        return hardware.transfer(core.beats(piece), silence=core.longest_silence * piece.is_last)
-    return hardware.transfer(core.beats(piece), len(piece.ends))
+        return hardware.transfer(
+            core.traffic.beats(piece), silence=core.longest_silence * piece.is_last
+        )
+    return hardware.transfer(core.traffic.beats(piece), len(piece.ends))
 
 
 def _beside_file(ours: Pieces, theirs: Iterator[Bits]) -> Iterator[tuple[Piece, Piece]]:

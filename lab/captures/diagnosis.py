@@ -7,7 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from viterbium.lab.captures.capture import Capture, Reading, can_try
-from viterbium.lab.captures.offset import BIASED, LARGEST_TRIAL_K, TRIAL_VALUES, silenced
+from viterbium.lab.captures.offset import (
+    BIASED,
+    LARGEST_TRIAL_K,
+    TRIAL_VALUES,
+    silenced,
+    trial_totals,
+)
 from viterbium.lab.captures.report import Totals
 from viterbium.lab.formats.names import HARD_FORMATS, RAW_TYPES
 from viterbium.lab.formats.reading import read_samples
@@ -16,18 +22,17 @@ from viterbium.sim_model import (
     Description,
     InputError,
     Link,
-    ModelEngine,
     Termination,
     Viterbi,
 )
 from viterbium.sim_model.codes.code import reverse_bits
-from viterbium.sim_model.stages.align import Align
-from viterbium.sim_model.stages.decode import Decode
 from viterbium.sim_model.stages.demap import Demap
-from viterbium.sim_model.stages.noise import noise_share
 from viterbium.sim_model.stages.quantise import Quantise
-from viterbium.sim_model.stages.stage import Run, Stage
-from viterbium.sim_model.stages.timeline import Timeline
+from viterbium.sim_model.streams.stage import Run, Stage
+from viterbium.sim_model.sync.align import Align
+from viterbium.sim_model.sync.noise import noise_share
+from viterbium.sim_model.sync.options import Aligning
+from viterbium.sim_model.sync.timeline import Timeline
 
 _FEWEST_SYMBOLS = 100  # to judge by
 _TRIAL_STATES = 1 << 21  # states times steps that one trial may take
@@ -75,7 +80,7 @@ def diagnose(capture: Capture, link: Link, work: Totals, found: Totals) -> str |
 
 def can_align(link: Link) -> bool:
     """Whether automatic alignment is absent, and would be accepted."""
-    if link.find(Align):
+    if link.find(Aligning):
         return False
     stages = [stage for stage in link.stages if stage.order != Align.order]
     try:
@@ -101,7 +106,7 @@ def _noisiness(totals: Totals) -> float:
 
 
 def _diagnose_frames(link: Link, found: Totals) -> str | None:
-    rate = float(link.description.rate)
+    rate = float(link.decoding.rate)
     if (share := found.status["corrected"] * rate / found.bits) <= 1.05 * noise_share(rate):
         return None
     return (
@@ -158,7 +163,7 @@ class _Guess:
 
     def decode(self) -> Totals | None:
         """None if the head cannot be read this way, or lies almost wholly on one side."""
-        code, format, totals = self.description.code, self.reading.format or "", Totals()
+        code, format = self.description.code, self.reading.format or ""
         size = _TRIAL_STATES // code.states * code.n
         size = size // 8 if format == "packed" else size if "8" in format else 4 * size
         try:
@@ -167,9 +172,8 @@ class _Guess:
                 link = Link(description, [*self.others, self.quantise])
                 source = Source(io.BytesIO(self.head[:size]), "", size)
                 capture = Capture(read_samples(source, format, self.reading.layout), self.reading)
-                run = Run(link, ModelEngine(description).feed)
-                for piece in Decode().receive(capture.reaching(Decode.order, link, run), run):
-                    totals.add(piece)
+                steps = capture.reaching(link.decoder, link, run := Run())
+                totals = trial_totals(link, steps, link.decoder, run)
         except InputError:
             return None
         return totals if totals.frames and capture.signs.min() >= capture.signs.sum() / 10 else None

@@ -21,8 +21,7 @@ from viterbium.lab.progress import Progress, unseen
 from viterbium.sim_model import Description, InputError, Link
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.channel.awgn import noise_sigma
-from viterbium.sim_model.stages.demap import Demap
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.files import note_inputs, one_run
 
 log = logging.getLogger(__name__)
@@ -50,8 +49,7 @@ def encode_file(
     path, link, output = str(path), Link.of(link), str(output)
     note_inputs(*link.files)
     require_range("`seed`", seed, 0, 1 << 128)
-    first = link.stages[0]
-    modulation = first.constellation if isinstance(first, Demap) else None
+    modulation = link.modulation
     format, is_chosen = _input_format(path, format), bool(output_format)
     if output == STANDARD_STREAM:
         output_format = output_format or ("text" if modulation else "bits")
@@ -62,14 +60,14 @@ def encode_file(
     rate = link.rate * (modulation.bits if modulation else 1)
     sigma = 0.0 if ebn0_db is None else noise_sigma(ebn0_db, rate)
     layout = Reading(heading_rows=heading_rows, columns=columns).layout
-    rng, run, written = np.random.default_rng(seed), Run(link), 0
+    rng, run, written = np.random.default_rng(seed), Run(), 0
 
     with (
         open_source(path) as source,
         open_symbol_writer(output, output_format, paired=paired) as writer,
         progress("Encoding", source.size) as show,
     ):
-        bits = read_bits(source, format, link.payload_bits, layout)
+        bits = read_bits(source, format, link.payload_bits, layout, link.bit_order)
         payloads = link.sent(bits, run, fill_bits=7 if format in ("packed", "hex") else 0)
         for piece in run.transmit(link.stages, payloads):
             values = piece.values.view(np.float64) if paired else piece.values.real

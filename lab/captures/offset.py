@@ -11,11 +11,11 @@ import numpy as np
 import numpy.typing as npt
 
 from viterbium.lab.captures.report import Totals
-from viterbium.sim_model import InputError, Link, ModelEngine, Viterbi
+from viterbium.sim_model import InputError, Link, Stage, Viterbi
 from viterbium.sim_model.base.arrays import Reals
-from viterbium.sim_model.stages.decode import Decode
-from viterbium.sim_model.stages.noise import noise_share
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.piece import Pieces
+from viterbium.sim_model.streams.stage import Run
+from viterbium.sim_model.sync.noise import noise_share
 
 BIASED = 0.2  # a mean, in standard deviations, that costs a decoder several tenths of a dB
 LARGEST_TRIAL_K = 9
@@ -38,19 +38,25 @@ def silenced() -> Iterator[None]:
         logging.disable(before)
 
 
+def trial_totals(link: Link, pieces: Pieces, first: Stage, run: Run) -> Totals:
+    """The model's totals for ``pieces``, from stage ``first`` up to the decoder."""
+    totals, stages = Totals(), link.stages
+    run.decoder = totals.watching(lambda steps: link.decoder.receive(steps, run))
+    for _ in run.receive(stages[stages.index(first) : stages.index(link.decoder) + 1], pieces):
+        pass
+    return totals
+
+
 def misfit(link: Link, arrays: Iterable[npt.NDArray], has_samples: bool) -> float:
     """The share of symbols that a trial corrects: 0 for a clean signal, 1 or more for noise.
 
     It is raised by two standard deviations, so that a short trial proves nothing by chance.
     """
-    totals = Totals()
     try:
         with silenced():
             link = Link(replace(link.description, decoder=Viterbi(), status=True), link.stages)
-            run = Run(link, ModelEngine(link.decoding).feed, has_samples=has_samples)
-            stages = [stage for stage in link.stages if stage.order <= Decode.order]
-            for piece in run.receive(stages, link.received(arrays, run)):
-                totals.add(piece)
+            run = Run(has_samples=has_samples)
+            totals = trial_totals(link, link.received(arrays, run), link.stages[0], run)
     except InputError:
         return math.inf
     if totals.heard <= totals.bits:

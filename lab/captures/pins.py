@@ -7,7 +7,7 @@ from viterbium.boards.simulation.port import CompiledPort
 from viterbium.boards.simulation.source import play
 from viterbium.lab.captures.difference import Comparison
 from viterbium.sim_model import Decoded, ViterbiumError
-from viterbium.sim_model.stages.piece import Pieces
+from viterbium.sim_model.streams.piece import Pieces
 
 #: A core holds symbols back until others follow, so a source goes on with this much noise.
 _NOISE_SYMBOLS = 1 << 14

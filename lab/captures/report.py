@@ -4,16 +4,19 @@ import json
 import shutil
 import tempfile
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from viterbium.lab.captures.remainders import Remainders
-from viterbium.sim_model import ERASED, Description, Engine, Link, Piece
-from viterbium.sim_model.stages.piece import Pieces
+from viterbium.sim_model import ERASED, Description, Link, Piece
+from viterbium.sim_model.streams.piece import Pieces
+from viterbium.sim_model.streams.verdict import EVIDENCE, failures
+from viterbium.sim_model.system.frames import Frames
 
 FORMAT_VERSION = 1
-_FLAGS = ("crc_ok", "bad_length", "inverted", "gave_up", "rs_ok", "doubtful", "follows")
+_FLAGS = (*EVIDENCE, "inverted", "doubtful", "follows")
 
 
 class Totals:
@@ -22,15 +25,30 @@ class Totals:
     def __init__(self) -> None:
         self.steps = self.heard = self.bits = self.frames = 0
         self.status: Counter[str] = Counter()
+        #: The frames that are not good, by the first flag that speaks against each.
+        self.failures: Counter[str] = Counter()
+
+    @property
+    def good(self) -> int:
+        """The other frames."""
+        return self.frames - self.failures.total()
 
     def add(self, output: Piece) -> None:
-        """Count some output, and the decoder's input that it carries."""
+        """Count some output."""
         self.bits += len(output.values)
         self.frames += len(output.ends)
         self.status.update({name: int(values.sum()) for name, values in output.status.items()})
-        if output.evidence:
-            self.steps += len(output.evidence.symbols)
-            self.heard += int(np.count_nonzero(output.evidence.symbols != ERASED))
+        self.failures += failures(output.status)
+
+    def watching(self, decoder: Callable[[Pieces], Pieces]) -> Callable[[Pieces], Pieces]:
+        """``decoder``, with its input and its output counted."""
+
+        def taken(piece: Piece) -> Piece:
+            self.steps += len(piece.values)
+            self.heard += int(np.count_nonzero(piece.values != ERASED))
+            return piece
+
+        return lambda pieces: self.counting(decoder(map(taken, pieces)))
 
     def counting(self, pieces: Pieces) -> Pieces:
         """Add each piece as it passes."""
@@ -51,7 +69,7 @@ class Totals:
 class Report:
     """The ``report`` file. Its frames wait on disk, as there may be any number of them."""
 
-    def __init__(self, file: BinaryIO, description: Description) -> None:
+    def __init__(self, file: BinaryIO, description: Description | Frames) -> None:
         self._file, crc = file, description.crc
         self._remainders = Remainders(crc) if crc and description.segments == 1 else None
         self._frames = tempfile.TemporaryFile()
@@ -65,17 +83,17 @@ class Report:
         if self._remainders:
             columns["crc_remainder"] = self._remainders.feed(decoded)
         for index in range(len(decoded.ends)):
-            entry = {"corrected": None, "crc_ok": None, "crc_remainder": None}
+            entry = {"good": None, "corrected": None, "crc_ok": None, "crc_remainder": None}
             entry |= {name: values[index] for name, values in columns.items()}
             separator = "," if self._frames.tell() else ""
             self._frames.write(f"{separator}\n    {json.dumps(entry)}".encode())
 
-    def finish(self, engine: Engine, link: Link, work: Totals, bits: int, **more: Any) -> None:
+    def finish(self, engine: Any, link: Link, work: Totals, bits: int, **more: Any) -> None:
         """Write the file."""
         summary = {
             "format_version": FORMAT_VERSION,
             "engine": engine.name,
-            "description": link.decoding.to_dict(),
+            "description": (link.decoding if link.has_code else link.description).to_dict(),
             "link": link.to_dict(),
             "bits": bits,
             "clocks": engine.clocks,

@@ -11,8 +11,7 @@ from viterbium.lab.captures.capture import Reading, open_capture
 from viterbium.lab.choices import Choices
 from viterbium.sim_model import Description, InputError, Link, decode, encode, transmit
 from viterbium.sim_model.base.arrays import Symbols
-from viterbium.sim_model.stages.decode import Decode
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.stage import Run
 
 _LONGEST, _MOST_DRAWN, USUALLY_DRAWN = 4096, 128, 40
 
@@ -67,10 +66,10 @@ def send(
 
 def first_frame(path: str | Path, link: Link, reading: Reading) -> Symbols:
     """A file's first frame, or the start of its stream."""
-    symbols = np.zeros((0, link.description.code.n), np.int16)
+    symbols = np.zeros((0, link.decoding.code.n), np.int16)
     with open_capture(path, reading) as capture:
-        for piece in capture.reaching(Decode.order, link, Run(link)):
+        for piece in capture.reaching(link.decoder, link, Run()):
             symbols = np.concatenate([symbols, np.split(piece.values, piece.ends[:1])[0]])
             if piece.is_last or len(symbols) > _LONGEST:
                 break
-    return symbols[:_LONGEST] if link.is_stream else symbols
+    return symbols[:_LONGEST] if link.decoding.termination == "stream" else symbols

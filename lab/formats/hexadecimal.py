@@ -9,15 +9,15 @@ import numpy as np
 from viterbium.lab.formats.lines import COMMENT, PIECE_BYTES, read_lines
 from viterbium.lab.formats.source import Source
 from viterbium.sim_model import InputError
-from viterbium.sim_model.base.arrays import Bits
+from viterbium.sim_model.base.arrays import Bits, to_bits
 
 _GROUP = re.compile(r'[^][(){};,"\s]+')
 #: A program's array, which has 0x, may end a line with a comma.
 _EMPTY_CELL = re.compile(r'(?:^|[,;])[ "]*+[,;][ "]*+\w|^(?!.*0x).*\w"?[,;][ "]*+\n')
 
 
-def read_hex(source: Source, frame: int | None = None) -> Iterator[Bits]:
-    """Top bit first. A line just long enough for a ``frame`` is one, and loses its padding."""
+def read_hex(source: Source, frame: int | None = None, bit_order: str = "msb") -> Iterator[Bits]:
+    """A line just long enough for a ``frame`` is one, and loses its padding."""
     number, continued, seen = 1, False, set()
     for piece in read_lines(source, PIECE_BYTES + 2 * (frame or 0)):
         for line in io.StringIO(COMMENT.sub("", piece).lower()):
@@ -35,8 +35,10 @@ def read_hex(source: Source, frame: int | None = None) -> Iterator[Bits]:
                     f"{place}: its groups have from {min(widths)} to {max(widths)} digits; remove "
                     "any offsets, and write one run of digits or groups of one width"
                 )
+            if len(digits) % 2 and bit_order == "lsb":
+                raise InputError(f"{place}: with `bit_order='lsb'`, write whole bytes, as 0a for a")
             data = np.frombuffer(bytes.fromhex(digits + "0" * (len(digits) % 2)), np.uint8)
-            bits = np.unpackbits(data)[: 4 * len(digits)]
+            bits = to_bits(data, bit_order)[: 4 * len(digits)]
             is_frame = frame and not continued and frame <= len(bits) <= frame + -frame % 8
             if is_frame and bits[frame:].any():
                 raise InputError(

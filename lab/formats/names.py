@@ -18,7 +18,9 @@ SYMBOL_FORMATS = (*RAW_TYPES, *HARD_FORMATS, "text", "npy", "sigmf")
 #: ``ts``, an MPEG transport stream, has the bytes of ``packed``.
 OUTPUT_FORMATS = ("bits", "hex", "packed", "unpacked", "ts")
 #: ``decode`` also writes KISS, which nothing here reads.
-DECODED_FORMATS = (*OUTPUT_FORMATS, "kiss")
+#: For a decoder that gives soft bits.
+SOFT_FORMATS = ("s8", "f32")
+DECODED_FORMATS = (*OUTPUT_FORMATS, "kiss", *SOFT_FORMATS)
 #: ``columns='all'``: every value, whatever the columns' names and the rows' lengths.
 ALL_COLUMNS: tuple[int, ...] = ()
 
@@ -61,12 +63,17 @@ def decoded_format(path: str | Path, given: str | None) -> str:
     _require("the format of bits", given, DECODED_FORMATS)
     if (given or _extension(path)) == "kiss" or (not given and _extension(path) == "kss"):
         return "kiss"
+    if (given or _extension(path)) == "ts":
+        return "ts"
+    if (soft := given or _extension(path)) in SOFT_FORMATS:
+        return soft
     if format := bit_format(path, given):
         return format
     if _extension(path) and (os.path.isfile(path) or not os.path.exists(path)):  # not a pipe
         problem = "would hold bits, not symbols" if implied_format(path) else "names no format"
         raise InputError(
-            f"{path} {problem}; end it in .{', .'.join(DECODED_FORMATS)}, or give `output_format`"
+            f"{path} {problem}; end it in .{', .'.join(OUTPUT_FORMATS)} or .kiss, or give "
+            "`output_format`"
         )
     return "bits"
 

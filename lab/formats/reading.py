@@ -17,7 +17,7 @@ from viterbium.lab.formats.recording import Recording, find_samples
 from viterbium.lab.formats.source import Source, open_source
 from viterbium.lab.formats.text import TextFile
 from viterbium.sim_model import InputError
-from viterbium.sim_model.base.arrays import Bits
+from viterbium.sim_model.base.arrays import Bits, to_bits
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,11 @@ class Samples:
 
 
 def read_bits(
-    source: Source, format: str, frame: int | None = None, layout: TextLayout | None = None
+    source: Source,
+    format: str,
+    frame: int | None = None,
+    layout: TextLayout | None = None,
+    bit_order: str = "msb",
 ) -> Iterator[Bits]:
     """Read ``bits``, ``hex``, ``packed`` or ``unpacked``. A line of hex may be a ``frame``."""
     _check_layout(format, layout)
@@ -52,10 +56,10 @@ def read_bits(
         text.refuse_ambiguous()
         yield from text.bits()
     elif format == "hex":
-        yield from read_hex(source, frame)
+        yield from read_hex(source, frame, bit_order)
     elif format == "packed":
         while data := source.read(PIECE_VALUES // 8):
-            yield np.unpackbits(np.frombuffer(data, np.uint8))
+            yield to_bits(np.frombuffer(data, np.uint8), bit_order)
     else:
         yield from _only_bits(source, _raw(source, np.dtype("u1")), "give `format='u8'` or s8")
 

@@ -13,9 +13,15 @@ import numpy as np
 import numpy.typing as npt
 
 from viterbium.boards.pins.kiss import DATA, STREAM_BYTES, KissFrame
-from viterbium.lab.formats.names import HARD_FORMATS, RAW_TYPES, SIGMF_PAIR, STANDARD_STREAM
-from viterbium.sim_model import InputError
-from viterbium.sim_model.base.arrays import Bits, Indices
+from viterbium.lab.formats.names import (
+    HARD_FORMATS,
+    RAW_TYPES,
+    SIGMF_PAIR,
+    SOFT_FORMATS,
+    STANDARD_STREAM,
+)
+from viterbium.sim_model import InputError, Kind, Link
+from viterbium.sim_model.base.arrays import Bits, Indices, to_bytes
 from viterbium.toolchain.files import adding_to, replacing
 
 if sys.platform != "win32":
@@ -50,12 +56,13 @@ def _can_rewrite(file: BinaryIO) -> bool:
 class BitWriter:
     """Writes ``bits`` or ``hex``, a frame a line, or ``packed`` or ``unpacked`` with no gaps."""
 
-    def __init__(self, file: BinaryIO, format: str) -> None:
-        self._file, self._format = file, format
+    def __init__(self, file: BinaryIO, format: str, bit_order: str = "msb") -> None:
+        self._file, self._format, self._bit_order = file, format, bit_order
         self._spare = np.zeros(0, np.uint8)  # less than a byte
 
     def write(self, bits: Bits, ends: Indices) -> None:
-        """Write bits, among which frames end at ``ends``."""
+        """Write bits, among which frames end at ``ends``. A soft bit above 0 is a 1."""
+        bits = (bits > 0).view(np.uint8)
         if self._format == "bits":
             self._file.write(np.insert(bits + ord("0"), ends, ord("\n")).tobytes())
         elif self._format == "unpacked":
@@ -76,19 +83,19 @@ class BitWriter:
         bits = np.concatenate([self._spare, bits])
         whole = len(bits) if finish else len(bits) // 8 * 8
         self._spare = bits[whole:]
-        return np.packbits(bits[:whole]).tobytes()
+        return to_bytes(bits[:whole], self._bit_order).tobytes()
 
 
 class KissWriter:
     """Writes each frame in KISS, its last byte filled with zeros. A stream is cut into frames."""
 
-    def __init__(self, file: BinaryIO, *, is_stream: bool) -> None:
-        self._file, self._is_stream = file, is_stream
+    def __init__(self, file: BinaryIO, bit_order: str, *, is_stream: bool) -> None:
+        self._file, self._bit_order, self._is_stream = file, bit_order, is_stream
         self._held = np.zeros(0, np.uint8)
 
     def write(self, bits: Bits, ends: Indices) -> None:
         """Write the frames that are whole with these bits."""
-        ends, bits = ends + len(self._held), np.concatenate([self._held, bits])
+        ends, bits = ends + len(self._held), np.concatenate([self._held, bits > 0])
         if self._is_stream:
             ends = np.arange(8 * STREAM_BYTES, len(bits) + 1, 8 * STREAM_BYTES)
         *frames, self._held = np.split(bits, ends)
@@ -100,8 +107,46 @@ class KissWriter:
 
     def _write(self, frames: list[Bits]) -> None:
         for frame in frames:
-            self._file.write(KissFrame(DATA, np.packbits(frame).tobytes()).encode())
+            self._file.write(KissFrame(DATA, to_bytes(frame, self._bit_order).tobytes()).encode())
         self._file.flush()
+
+
+class SoftWriter:
+    """Writes a decoder's soft bits as they are, in ``s8`` or ``f32``."""
+
+    def __init__(self, file: BinaryIO, format: str) -> None:
+        self._file, self._type = file, RAW_TYPES[format]
+
+    def write(self, values: npt.NDArray, ends: Indices) -> None:
+        """Write some values, with no mark at a frame's end."""
+        self._file.write(values.astype(self._type).tobytes())
+        self._file.flush()
+
+    def finish(self) -> None:
+        """Nothing is held back."""
+
+
+@contextmanager
+def open_frame_writer(
+    path: str | Path, format: str, link: Link, is_live: bool
+) -> Iterator[BitWriter | KissWriter | SoftWriter]:
+    """Open a file for what ``link`` gives."""
+    is_soft = link.output.kind == Kind.SOFT_BITS
+    if format in SOFT_FORMATS and not (is_soft and (format == "f32" or link.output.bits <= 8)):
+        raise InputError(
+            f"{path} would hold bits, not symbols or soft values; give `output_format` bits, hex "
+            "or packed"
+        )
+    with open_output(path, format, live=is_live) as file:
+        writer: BitWriter | KissWriter | SoftWriter
+        if format in SOFT_FORMATS:
+            writer = SoftWriter(file, format)
+        elif format == "kiss":
+            writer = KissWriter(file, link.bit_order, is_stream=link.description.frame is None)
+        else:
+            writer = BitWriter(file, "packed" if format == "ts" else format, link.bit_order)
+        yield writer
+        writer.finish()
 
 
 class SymbolWriter:

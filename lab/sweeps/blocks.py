@@ -15,7 +15,7 @@ from viterbium.sim_model import Decoded, Engine, InputError, ModelEngine
 from viterbium.sim_model.base.arrays import Bits
 from viterbium.sim_model.codes.feedback import message_of
 from viterbium.sim_model.decoders.algorithm import Algorithm, Status
-from viterbium.sim_model.system.status import StatusTally
+from viterbium.sim_model.decoding.status import StatusTally
 
 if TYPE_CHECKING:
     from viterbium.boards.link.engine import LabBoard
@@ -150,4 +150,4 @@ def _decode_by_stand_in(trial: Trial, blocks: list[Block]) -> tuple[Bits, Status
         raise InputError(f"decoder {trial.stand_in} must return one status value for each frame")
     tally = StatusTally(trial.description, frames)
     tally.add(symbols, bits := bits.astype(np.uint8))
-    return bits, tally.finish() | _extensions(trial, status, np.ones(frames, np.int64)) | status
+    return bits, tally.finish(status) | _extensions(trial, status, np.ones(frames, np.int64))

@@ -1,7 +1,7 @@
 """A trial of a whole link, from the transmitter's first stage to the receiver's last."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +10,10 @@ from viterbium.lab.sweeps.counts import Counts
 from viterbium.lab.sweeps.trial import BLOCK_BITS, FLOAT, Trial
 from viterbium.sim_model import Decoded, Description, Engine, InputError, Link, Stage
 from viterbium.sim_model.base.arrays import Bits, Indices
-from viterbium.sim_model.stages.align import Align
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.stages.decode import Decode
+from viterbium.sim_model.streams.stage import Run
+from viterbium.sim_model.sync.options import Aligning
+from viterbium.sim_model.system.reception import chooses_alignment
 
 #: A block is one burst, which the receiver has to find afresh; so it holds several frames.
 _FEWEST_FRAMES = 16
@@ -43,9 +45,9 @@ class ChainTrial(Trial):
                 "noise, and charges all that is sent; drop `decoder`, `noise` and `charge`"
             )
         link = self.link
-        if link.payload_bits is None and (not link.is_stream or self.description.crc):
+        if link.payload_bits is None and (not self.is_stream or self.description.crc):
             raise InputError("a sweep of frames needs their length; give `frame`")
-        if link.find(Align) and not any(stage.chooses_alignment(link) for stage in link.stages):
+        if link.find(Aligning) and not chooses_alignment(link):
             raise InputError("a sweep cannot tell where an aligned stream begins; give `sync_word`")
 
     @cached_property
@@ -79,7 +81,7 @@ class ChainTrial(Trial):
 
     def count(self, index: int, engine: Engine) -> Counts:
         """Send the block of this number through the link, and count its errors."""
-        guard, rng = int(not self.link.takes_frames), np.random.default_rng(self._seeds(index))
+        guard, rng = int(not self.link.input.frame), np.random.default_rng(self._seeds(index))
         sent = self.link.random_payloads(rng, self.block_frames + 2 * guard, self.payload_bits)
         received = self._receive(sent, engine, rng)
         if self.link.payload_bits:
@@ -97,13 +99,13 @@ class ChainTrial(Trial):
         return Counts.of_block(wrong, status, gap=self.payload_bits)
 
     def _receive(self, payload: Bits, engine: Engine, rng: np.random.Generator) -> Decoded:
-        link, run = self.link, Run(self.link, engine.feed)
+        link, run = self.link, Run(partial(self.link.find(Decode).on, engine))
         quantiser, *later = link.stages
         if self.step or self.step_sigmas or self.channel.kind == "bsc":
             quantiser = replace(quantiser, step=self.level_width)  # type: ignore[call-arg]
         pieces = list(run.transmit(later, link.sent([payload.ravel()], run)))
         coded = np.concatenate([piece.values for piece in pieces]).astype(np.uint8)
-        frames = len(payload) if link.takes_frames else 1
+        frames = len(payload) if link.input.frame else 1
         values = self.channel.receive(coded.reshape(frames, -1), self.sigma, rng)
         output = run.receive([quantiser, *later], link.received([values.ravel()], run))
         return Decoded.join([Decoded(piece.values, piece.ends, piece.status) for piece in output])

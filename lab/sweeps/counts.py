@@ -9,7 +9,7 @@ import numpy as np
 from viterbium.sim_model.base.arrays import Flags, Indices
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.decoders.algorithm import Status
-from viterbium.sim_model.system.status import is_good
+from viterbium.sim_model.streams.verdict import has_verdict, verdict
 
 _EXACT_BELOW, _KEPT_BITS = 2048, 6
 _LARGEST = 1 << 96
@@ -86,7 +86,7 @@ class Counts:
             squared_errors=int(errors @ errors),
             events=len(frame) - int(continued.sum()),
             frame_errors=int(np.count_nonzero(errors)),
-            undetected=int(np.count_nonzero(errors * is_good(status))),
+            undetected=int(np.count_nonzero(errors * verdict(status) * has_verdict(status))),
             work={name: Tally.of(values) for name, values in status.items()},
         )
 

@@ -12,7 +12,7 @@ from viterbium.lab.sweeps.report import spell
 from viterbium.lab.sweeps.trial import TESTER, UNCODED, UNQUANTISED, Trial
 from viterbium.sim_model import Description, InputError, Link
 from viterbium.sim_model.channel.channels import Channel
-from viterbium.sim_model.system.description import ALGORITHMS
+from viterbium.sim_model.decoding.description import ALGORITHMS
 
 Settings = dict[str, Any]
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from viterbium.lab.sweeps.counts import Counts
 from viterbium.lab.sweeps.intervals import Estimate, bit_error_rate, proportion
 from viterbium.lab.sweeps.trial import Trial
-from viterbium.sim_model.system.status import has_verdict
+from viterbium.sim_model.streams.verdict import has_verdict
 
 
 @dataclass

@@ -15,9 +15,9 @@ from viterbium.sim_model.channel.generators import prbs_state
 from viterbium.sim_model.channel.quantiser import quantise, step_for
 from viterbium.sim_model.channel.tester_noise import alias_table, level_weights
 from viterbium.sim_model.codes.coding import Termination
-from viterbium.sim_model.system.description import Description
+from viterbium.sim_model.decoding.description import Description
+from viterbium.sim_model.decoding.transmitter import encode
 from viterbium.sim_model.system.tester import Run, send
-from viterbium.sim_model.system.transmitter import encode
 
 #: What Eb/N0 charges to the payload, besides the payload's own symbols.
 CHARGES = {

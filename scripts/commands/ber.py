@@ -17,7 +17,7 @@ from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.engines import engine_options
 from viterbium.scripts.options.sweep import channel_options, parse_ebn0, parse_varied
 from viterbium.sim_model import InputError
-from viterbium.sim_model.system.description import ALGORITHMS
+from viterbium.sim_model.decoding.description import ALGORITHMS
 
 
 def _rate(text: str) -> float:

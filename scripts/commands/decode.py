@@ -1,5 +1,6 @@
 """``viterbium decode``: symbols to bits."""
 
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from viterbium.lab.choices import Choices
 from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import DECODED_FORMATS, STANDARD_STREAM
 from viterbium.scripts.console import progress
-from viterbium.scripts.options.describe import description_options
+from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.engines import engine_options
 from viterbium.scripts.options.receive import reading_options
 
@@ -23,7 +24,8 @@ from viterbium.scripts.options.receive import reading_options
 @click.option("-o", "--output", default=STANDARD_STREAM, metavar="FILE", help="[standard output]")
 @click.option("--output-format", type=click.Choice(DECODED_FORMATS), help="[by extension, or bits]")
 @click.option("--payload-only", is_flag=True, help="Leave out each frame's CRC.")
-@click.option("--good-only", is_flag=True, help="Leave out frames that fail a CRC or Reed-Solomon.")
+@click.option("--good-only", is_flag=True, default=None, help="Write only good frames. [on]")
+@click.option("--all-frames", is_flag=True, default=None, help="Write the others too.")
 @click.option("--report", type=Path, metavar="FILE", help="Write each frame's status as JSON.")
 def command(
     path: str,
@@ -33,5 +35,8 @@ def command(
     **options: Any,
 ) -> None:
     """Decode the symbols in IN, or in standard input for -."""
+    for typed, other in permutations(("good_only", "all_frames")):
+        if is_typed(typed) and not is_typed(other):
+            options[other] = None  # it overrides a link's file
     with where.planning(choices) as (link, engine):
         decode_file(path, link, engine=engine, progress=progress, **reading, **options)

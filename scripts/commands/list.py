@@ -9,14 +9,14 @@ import click
 from viterbium.boards.bitstream.catalogue import all_boards
 from viterbium.boards.bitstream.loading import effect_of
 from viterbium.hdl.codes.crc.catalogue import named_crcs
-from viterbium.hdl.stages.stage import STAGE_CORES
+from viterbium.hdl.parts.stage import STAGE_CORES
 from viterbium.lab.choices import Choices, stage_kinds
 from viterbium.lab.links import named_links
 from viterbium.scripts.console import flag_of
 from viterbium.scripts.options.describe import grouped, link_option
 from viterbium.sim_model import Stage, free_distance
-from viterbium.sim_model.system.description import ALGORITHMS
-from viterbium.sim_model.system.presets import PRESETS
+from viterbium.sim_model.codes.presets import PRESETS
+from viterbium.sim_model.decoding.description import ALGORITHMS
 
 Rows = Iterator[Sequence[object]]
 

@@ -12,7 +12,8 @@ from viterbium.lab.formats.names import DECODED_FORMATS, SYMBOL_FORMATS
 from viterbium.lab.links import read_options
 from viterbium.scripts.console import flag_of
 from viterbium.sim_model import InputError, Termination
-from viterbium.sim_model.system.description import ALGORITHMS
+from viterbium.sim_model.decoding.description import ALGORITHMS
+from viterbium.sim_model.system.link import BIT_ORDERS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -51,6 +52,11 @@ def _code_options() -> list[click.Option]:
         click.Option(["--frame"], type=int, help="Bits in a frame: CRC included, tail not."),
         click.Option(["--termination"], type=terminations, help="[stream; zero-tail with --frame]"),
         click.Option(["--crc"], help="A name from `list crcs`, or width=16,poly=0x1021,init=0,..."),
+        click.Option(
+            ["--bit-order"],
+            type=click.Choice(BIT_ORDERS),
+            help="Which bit of each byte is sent first. [msb; lsb for a reflected CRC alone]",
+        ),
         click.Option(["--soft-bits"], type=int, help="Bits in a symbol's level, 1 to 8. [4]"),
         click.Option(["--max-frame"], type=int, help="The longest frame that a core takes."),
         click.Option(["--status/--no-status"], default=None, help="Report on each frame. [on]"),

@@ -1,7 +1,7 @@
 """The kinds of array that the model passes around."""
 
-from collections.abc import Iterator
-from dataclasses import fields
+from collections.abc import Iterable, Iterator
+from dataclasses import Field, fields
 from typing import Any
 
 import numpy as np
@@ -27,12 +27,22 @@ def as_bits(values: npt.ArrayLike) -> Bits:
     return array.astype(np.uint8, copy=False)
 
 
+def to_bytes(bits: npt.NDArray, bit_order: str) -> Bits:
+    """Pack the last axis, whose bytes are sent ``msb`` or ``lsb`` first. Zeros fill the last."""
+    return np.packbits(bits, axis=-1, bitorder="little" if bit_order == "lsb" else "big")
+
+
+def to_bits(data: npt.NDArray, bit_order: str) -> Bits:
+    """The inverse of :func:`to_bytes`."""
+    return np.unpackbits(data, axis=-1, bitorder="little" if bit_order == "lsb" else "big")
+
+
 def erased(*shape: int) -> Symbols:
     """Return an array of erased symbols."""
     return np.full(shape, ERASED, np.int16)
 
 
-def make_plain(parameters: Any) -> None:
+def make_plain(parameters: Any, only: Iterable[Field] | None = None) -> None:
     """Turn a frozen dataclass's numpy numbers and lists into types that hash and go into JSON."""
 
     def plain(value: object) -> object:
@@ -44,5 +54,5 @@ def make_plain(parameters: Any) -> None:
             else value
         )
 
-    for field in fields(parameters):
+    for field in fields(parameters) if only is None else only:
         object.__setattr__(parameters, field.name, plain(getattr(parameters, field.name)))

@@ -1,7 +1,7 @@
 """Parameters that are declared once, and become the command's options and a link file's keys."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import field
+from dataclasses import Field, field, fields
 from typing import Any
 
 
@@ -24,3 +24,8 @@ def option(
     return field(
         default=default, metadata=form | {"target": target, "always_stored": always_stored}
     )
+
+
+def option_fields(owner: Any) -> list[Field]:
+    """Those fields of a decoder or a stage that :func:`option` declared."""
+    return [each for each in fields(owner) if "help" in each.metadata]

@@ -1,6 +1,6 @@
 """Cyclic redundancy checks over bits in the order sent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -131,6 +131,13 @@ class Crc:
         differences = self.field(self.divide(payload, registers)) ^ received
         places = np.arange(self.width, dtype=np.uint64)
         return (differences << (places if self.refin else places[::-1])).sum(axis=-1)
+
+    def masked(self, mask: Bits) -> Self:
+        """The CRC that frames as long as ``mask`` pass once that is added, if they passed this."""
+        plain = replace(self, init=0, xorout=0)
+        change = plain.append(mask[: -self.width])[-self.width :] ^ mask[-self.width :]
+        change = change[::-1] if self.refin else change  # so that its top bit is xorout's
+        return replace(self, xorout=self.xorout ^ int("".join(map(str, change)), 2))
 
     def of_bytes(self, data: bytes) -> int:
         """The CRC of ``data`` as a number, as the catalogues give it."""

@@ -107,3 +107,12 @@ class Puncture:
 
 
 UNPUNCTURED = Puncture("1")
+
+
+def depuncture(puncture: Puncture, received: Symbols, n: int) -> Symbols:
+    """A frame's ``(steps, n)`` symbols. It ends with the step that holds its last symbol."""
+    steps = (len(received) + 1) * len(puncture.pattern) // puncture.pattern.count("1") // n
+    places = np.flatnonzero(puncture.mask(steps + puncture.period(n) + 1, n))[: len(received)]
+    symbols = erased((places[-1] // n + 1) * n)
+    symbols[places] = received
+    return symbols.reshape(-1, n)

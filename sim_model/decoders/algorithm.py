@@ -4,16 +4,14 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Protocol, Self
 
-from viterbium.sim_model.base.arrays import Bits, Indices, Reals, Symbols, make_plain
+from viterbium.sim_model.base.arrays import Bits, Reals, Symbols, make_plain
 from viterbium.sim_model.base.errors import InputError, require_type
 from viterbium.sim_model.codes.code import LARGEST_TRELLIS_K
 from viterbium.sim_model.codes.coding import Termination
 from viterbium.sim_model.codes.puncture import Puncture
 from viterbium.sim_model.decoders.task import Task
 from viterbium.sim_model.decoders.trace import Branch
-
-#: A value for each frame, by the name of the field.
-Status = dict[str, Indices]
+from viterbium.sim_model.streams.piece import Status as Status
 
 
 class LongFrameDecoder(Protocol):

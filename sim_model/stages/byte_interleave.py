@@ -1,16 +1,16 @@
 """Forney's convolutional interleaver, which spreads a burst of wrong bytes over several frames."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from viterbium.sim_model.base.arrays import Bits, Indices
 from viterbium.sim_model.base.errors import InputError
 from viterbium.sim_model.base.options import option
-from viterbium.sim_model.decoders.algorithm import Status
-from viterbium.sim_model.stages.piece import Piece, Pieces, whole_frames
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
+from viterbium.sim_model.streams.piece import Piece, Pieces, Status, whole_frames
+from viterbium.sim_model.streams.port import Port
+from viterbium.sim_model.streams.stage import Run, Stage, planned
 
 _LONGEST_DELAY = 1 << 14
 
@@ -23,7 +23,7 @@ class ByteInterleave(Stage):
     carry its bytes have come in a row. At its end, the transmitter sends that many more.
     """
 
-    name, order, hides_crc = "byte-interleave", 76, True
+    name, order, holds_frames = "byte-interleave", 76, True
 
     byte_interleaver: str | None = option(
         None,
@@ -31,6 +31,8 @@ class ByteInterleave(Stage):
         parse=str,
         metavar="BxM",
     )
+    #: The number of sync words that frames take in turn.
+    turns: int = planned(1)
 
     @property
     def delays(self) -> Indices:
@@ -44,12 +46,17 @@ class ByteInterleave(Stage):
             )
         return np.arange(branches) * branches * step
 
-    def frames_late(self, chain: Chain) -> int:
+    @property
+    def frames_late(self) -> int:
         """The delay of transmitter and receiver together."""
-        return 8 * int(self.delays[-1]) // chain.frame_into(self)
+        return 8 * int(self.delays[-1]) // (self.input.frame or 0)
 
-    def check(self, chain: Chain) -> None:
-        delays, bits = self.delays, chain.one_length(self, "`byte_interleaver`")
+    def port_given(self, port: Port) -> Port:
+        # The rest is about the frames as they were sent, whose bytes now lie in several.
+        return replace(port, status={k: width for k, width in port.status.items() if k == "turn"})
+
+    def check(self) -> None:
+        delays, bits = self.delays, self.one_length("`byte_interleaver`")
         if bits % (8 * len(delays)) or 8 * delays[-1] % bits:
             raise InputError(
                 f"this interleaver needs frames of a multiple of {len(delays)} bytes that divides "
@@ -58,7 +65,7 @@ class ByteInterleave(Stage):
             )
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        late, line = self.frames_late(run.chain), _Branches(self.delays[::-1])
+        late, line = self.frames_late, _Branches(self.delays[::-1])
         earlier: Status = {}
         in_a_row = 0
         for piece in whole_frames(pieces):
@@ -66,7 +73,8 @@ class ByteInterleave(Stage):
             for follows in status.pop("follows", np.ones(len(piece.ends))):
                 in_a_row = in_a_row + 1 if follows else 1
                 is_whole.append(in_a_row > late)
-            status.pop("doubtful", None)  # the frames since then have vouched for it
+            for name in self.input.status.keys() - self.output.status.keys():
+                status.pop(name, None)
             for name, values in status.items():
                 values = np.concatenate([earlier.get(name, np.zeros(late, np.int64)), values])
                 status[name], earlier[name] = values[:-late], values[-late:]
@@ -78,7 +86,7 @@ class ByteInterleave(Stage):
             has_sent = True
             yield Piece.of_rows(line.feed(piece.rows))
         if has_sent:
-            shape = self.frames_late(run.chain), run.chain.frame_into(self)
+            shape = self.frames_late, self.input.frame or 0
             yield Piece.of_rows(line.feed(np.zeros(shape, np.uint8)))
 
 

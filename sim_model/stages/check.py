@@ -1,14 +1,14 @@
-"""The CRC of frames that the decoder cannot check, because later stages find or change them."""
+"""The CRC of frames that later stages than the decoder find or change."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from viterbium.sim_model.base.errors import InputError
-from viterbium.sim_model.stages.piece import Piece, Pieces, whole_frames
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
-from viterbium.sim_model.system.description import Description
+from viterbium.sim_model.codes.crc import Crc
+from viterbium.sim_model.streams.piece import Piece, Pieces, whole_frames
+from viterbium.sim_model.streams.port import Port
+from viterbium.sim_model.streams.stage import Run, Stage, planned
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,23 +17,25 @@ class Check(Stage):
 
     name, order = "check", 90
 
-    @classmethod
-    def is_implied(cls, description: Description, chosen: Sequence[Stage]) -> bool:
-        return Chain(description, chosen).checks_last
+    crc: Crc = planned()
 
-    def check(self, chain: Chain) -> None:
-        if (bits := chain.frame_into(self)) <= chain.description.check_bits:
+    def port_given(self, port: Port) -> Port:
+        return port.adding(crc_ok=1)
+
+    def check(self) -> None:
+        if (bits := self.input.frame or 0) <= self.crc.width:
             raise InputError(f"`crc` leaves no payload in the {bits} bits of data; raise `frame`")
 
-    def share(self, chain: Chain) -> float:
-        return 1 - chain.description.check_bits / chain.frame_into(self)
+    @property
+    def share(self) -> float:
+        return 1 - self.crc.width / (self.input.frame or 0)
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        passes = run.chain.description.passes_crc
+        passes = self.crc.check
         for piece in whole_frames(pieces):
-            is_even = np.ptp(piece.lengths) == 0
+            is_even = self.input.has_one_length
             verdicts = passes(piece.rows) if is_even else list(map(passes, piece.frames))
             yield replace(piece, status=piece.status | {"crc_ok": np.array(verdicts, np.int64)})
 
     def transmit(self, pieces: Pieces, run: Run) -> Pieces:
-        return (Piece.of_rows(run.chain.description.add_crc(piece.rows)) for piece in pieces)
+        return (Piece.of_rows(self.crc.append(piece.rows)) for piece in pieces)

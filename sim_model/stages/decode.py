@@ -1,53 +1,96 @@
 """The convolutional decoder as a stage, and its encoder."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from viterbium.sim_model.base.errors import InputError
+from viterbium.sim_model.channel.awgn import payload_rate
 from viterbium.sim_model.codes.code import convolve
+from viterbium.sim_model.codes.coding import Coding, Termination
 from viterbium.sim_model.codes.feedback import register_bits_of
-from viterbium.sim_model.stages.piece import Evidence, Kind, Piece, Pieces, with_marked_end
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
-from viterbium.sim_model.system.description import Description
+from viterbium.sim_model.decoders.fit import Fit
+from viterbium.sim_model.decoding.description import Description
+from viterbium.sim_model.decoding.engine import Engine
+from viterbium.sim_model.decoding.model import ModelEngine
+from viterbium.sim_model.decoding.status import Reencoder
+from viterbium.sim_model.streams.piece import Marks, Piece, Pieces, joined, part, with_marked_end
+from viterbium.sim_model.streams.port import Kind, Port
+from viterbium.sim_model.streams.stage import Run, Stage, planned
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decode(Stage):
-    """Whichever engine the run has. Without a frame's length, all the input is one frame."""
+    """Decode steps. Without a frame's length, all the input is one frame.
+
+    Parameters
+    ----------
+    description
+        What the decoder is built for.
+    sent
+        What the encoder does.
+    runs_on
+        Whether the encoder's one stream is made of frames.
+    weighed_by
+        The test of a later stage that weighs the frames. The decoder then marks each bit with its
+        symbols, and gives no verdict of its own.
+    lanes
+        For a core: the steps that it takes in a beat.
+    """
 
     name, order, takes, gives = "decode", 50, Kind.STEPS, Kind.BITS
 
-    @classmethod
-    def is_implied(cls, description: Description, chosen: Sequence[Stage]) -> bool:
-        return True
+    description: Description = planned()
+    sent: Coding = planned()
+    runs_on: bool = planned(False)
+    weighed_by: Fit | None = planned()
+    lanes: int = planned(1)
 
-    def frame_taken(self, given: int, chain: Chain) -> int:
-        return given + chain.description.tail
+    def frame_taken(self, given: int) -> int:
+        return given + self.description.tail
+
+    def port_given(self, port: Port) -> Port:
+        own, marks = self.description.status_widths, None
+        if self.weighed_by:
+            own = {name: width for name, width in own.items() if name not in ("corrected", "good")}
+            marks = self.description.code.n, self.weighed_by.level_bits
+        frame = self.description.frame or self.input.frame
+        return replace(port, bits=0, symbols=1, frame=frame, marks=marks, status=own | port.status)
+
+    @property
+    def share(self) -> float:
+        return payload_rate(self.sent)
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        assert run.decode, "a run that reaches the decoder has an engine"
-        open_steps = 0
+        return self.on(ModelEngine(self.description), pieces)
+
+    def on(self, engine: Engine, pieces: Pieces) -> Pieces:
+        """:meth:`receive`, on any engine."""
+        description, open_steps, undecided = self.description, 0, Marks()
+        encoder = Reencoder(description, 1)
         for piece in with_marked_end(pieces):
             open_steps += len(piece.values)
-            if piece.positions is not None:
-                _check_length(run.chain.decoding, open_steps, piece.is_last)
-            decoded = run.decode(piece.values, piece.last)
-            positions = np.zeros(0, np.int64) if piece.positions is None else piece.positions
-            evidence = Evidence(piece.values, positions, decoded.bits)
-            found = [run.waiting.popleft() for _ in decoded.ends if run.waiting]
-            names = found[0] if found else {}
-            status = {name: np.array([row[name] for row in found]) for name in names}
-            yield Piece(decoded.bits, decoded.ends, decoded.status | status, evidence=evidence)
+            if self.input.frame is None:
+                _check_length(description, open_steps, piece.is_last)
+            decoded = engine.feed(piece.values, piece.last)
+            bits, status, marks = decoded.bits, dict(decoded.status), Marks()
+            if description.termination == Termination.STREAM and self.output.marks:
+                undecided = joined(undecided, piece.marks | {"symbols": piece.values})
+                marks = part(undecided, slice(len(bits))) | {"decoded": bits}
+                undecided = part(undecided, slice(len(bits), None))
+                marks["oriented"] = encoder.oriented(marks["symbols"][None], bits[None])[0]
+            elif self.output.marks:  # only erasures are weighed here, so nothing is oriented
+                marks["oriented"] = np.concatenate(piece.rows[:, : description.frame])
+            if self.weighed_by:
+                status.pop("good", None)
+            yield Piece(bits, decoded.ends, status, marks)
 
     def transmit(self, pieces: Pieces, run: Run) -> Pieces:
-        description = run.chain.decoding
-        if run.chain.is_framed:
-            return (Piece.of_rows(description.encode(piece.rows)) for piece in pieces)
-        if description.max_frame is not None:
-            return _one_stored_frame(description, pieces)
-        return _one_long_frame(description, pieces)
+        if self.sent.frame:
+            return (Piece.of_rows(self.sent.encode(piece.rows)) for piece in pieces)
+        if self.sent.termination != Termination.STREAM and self.description.max_frame:
+            return _one_stored_frame(self.description, pieces)
+        return _one_long_frame(self.sent, pieces)
 
 
 def _too_long(description: Description) -> InputError:
@@ -77,7 +120,7 @@ def _one_stored_frame(description: Description, pieces: Pieces) -> Pieces:
         yield Piece.of_rows(description.encode(bits[None]))
 
 
-def _one_long_frame(description: Description, pieces: Pieces) -> Pieces:
+def _one_long_frame(description: Coding, pieces: Pieces) -> Pieces:
     code, crc, register = description.code, description.crc, None
     history, has_begun = np.zeros(code.memory, np.uint8), False
     for piece in pieces:

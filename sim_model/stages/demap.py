@@ -1,7 +1,8 @@
 """From a constellation's points to a value for each of their bits."""
 
-import logging
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -12,10 +13,11 @@ from viterbium.sim_model.base.options import option
 from viterbium.sim_model.base.rows import Rows
 from viterbium.sim_model.channel.modulation import MODULATIONS, Modulation, Points
 from viterbium.sim_model.channel.quantiser import quantise
-from viterbium.sim_model.stages.piece import Kind, Piece, Pieces
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
-
-log = logging.getLogger(__name__)
+from viterbium.sim_model.stages.gain import SAMPLE_BITS
+from viterbium.sim_model.stages.quantise import samples_of
+from viterbium.sim_model.streams.piece import Piece, Pieces
+from viterbium.sim_model.streams.port import Kind, Port
+from viterbium.sim_model.streams.stage import Run, Stage, planned
 
 _GAIN_POINTS = 512  # a stream's constellation is sized over this many at a time
 _TRIALS = np.geomspace(0.75, 1.3, 23)
@@ -25,13 +27,10 @@ UNIT = 16
 
 
 @dataclass(frozen=True, kw_only=True)
-class Demap(Stage):
-    """Max-log demapping, at a scale that is fitted to the points. A frame starts on a new point."""
+class Modulated(Stage):
+    """A stage that takes points. A frame starts on a new point."""
 
-    name, order, takes, gives = "demap", 10, Kind.POINTS, Kind.VALUES
-    host_only = (
-        "it fits its scale to the points; the receiver core demaps at a fixed scale, so drop it"
-    )
+    takes = Kind.POINTS
 
     modulation: str | None = option(
         None,
@@ -42,7 +41,7 @@ class Demap(Stage):
         None, "The points' RMS size. [automatic]", parse=float, metavar="X"
     )
 
-    def check(self, chain: Chain) -> None:
+    def check(self) -> None:
         require_size("`amplitude`", self.amplitude)
         if not self.modulation:
             raise InputError("`amplitude` is a constellation's size; add `modulation`, or drop it")
@@ -52,44 +51,122 @@ class Demap(Stage):
         """What ``modulation`` names."""
         return MODULATIONS[self.modulation or ""]
 
-    def frame_taken(self, given: int, chain: Chain) -> int:
-        return -(-given // self.constellation.bits)
+    def _sized(self, pieces: Pieces, convert: Callable[[Points, Any], npt.NDArray]) -> Pieces:
+        """``convert`` the points, with the size of each frame or of each block of a stream."""
 
-    def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        if run.chain.takes_frames:
-            sent = run.chain.frame_before(self.order + 1)
-            yield from (Piece.of_rows(self._demap(piece.rows)[:, :sent]) for piece in pieces)
+        def converted(rows: Points) -> npt.NDArray:
+            return convert(rows, self.amplitude or constellation_size(self.constellation, rows))
+
+        if self.input.frame:
+            yield from (Piece.of_rows(converted(p.rows)[:, : self.output.frame]) for p in pieces)
             return
         blocks, previous = Rows((piece.values for piece in pieces), _GAIN_POINTS), np.zeros(0)
         for rows in blocks:
             previous = rows[-1]
-            yield Piece(self._demap(rows).ravel())
+            yield Piece(converted(rows).ravel())
         values = np.zeros(0)
         if len(blocks.rest):  # too few to size alone
-            ending = self._demap(np.concatenate([previous, blocks.rest])[None])
-            values = ending[0, -len(blocks.rest) * self.constellation.bits :]
+            points = np.concatenate([previous, blocks.rest])
+            values = converted(points[None]).reshape(len(points), -1)[len(previous) :].ravel()
         yield Piece.of_stream(values, last=True)
 
-    def _demap(self, rows: Points) -> Reals:
-        """Each row at its own scale. The nearest points give ±unit, in the file's units."""
-        modulation = self.constellation
-        size = self.amplitude or constellation_size(modulation, rows)
-        return modulation.demap(rows / size, noise_variance=2 * modulation.unit) * size
+
+@dataclass(frozen=True, kw_only=True)
+class Demapping(Modulated):
+    """A stage that turns points into their symbols. Its inverse maps them.
+
+    A stream that ``has_frames`` loses nothing to the symbols that fill its last point.
+    """
+
+    order = 10
+
+    has_frames: bool = planned(False)
+
+    def frame_taken(self, given: int) -> int:
+        return -(-given // self.constellation.bits)
 
     def transmit(self, pieces: Pieces, run: Run) -> Pieces:
         modulation = self.constellation
-        if run.chain.takes_frames:
+        if self.input.frame:
             yield from (Piece.of_rows(modulation.modulate(piece.rows > 0)) for piece in pieces)
             return
         groups = Rows((piece.values > 0 for piece in pieces), modulation.bits)
         yield from (Piece(modulation.modulate(rows.ravel())) for rows in groups)
-        if len(groups.rest) and not run.chain.description.frame:
-            log.warning(
+        if len(groups.rest) and not self.has_frames:
+            run.warnings.append(
                 f"{modulation.bits - len(groups.rest)} symbols fill the last point, and `decode` "
                 "takes them for data unless it is given `frame`"
             )
         points = modulation.modulate(groups.rest) if len(groups.rest) else np.zeros(0, complex)
         yield Piece.of_stream(points, last=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Demap(Demapping):
+    """Max-log demapping at a fitted scale. The nearest points give ±unit, in the file's units."""
+
+    name, gives = "demap", Kind.VALUES
+
+    def receive(self, pieces: Pieces, run: Run) -> Pieces:
+        demap, variance = self.constellation.demap, 2 * self.constellation.unit
+        return self._sized(
+            pieces, lambda rows, size: size * demap(rows / size, noise_variance=variance)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Digitise(Modulated):
+    """Round points to the whole numbers that a core takes, as its converter would."""
+
+    name, order, gives, host_only = "digitise", 0, Kind.POINTS, "it takes real numbers"
+
+    def port_given(self, port: Port) -> Port:
+        return replace(port, bits=POINT_BITS)
+
+    def receive(self, pieces: Pieces, run: Run) -> Pieces:
+        gain, limit = UNIT / self.constellation.unit, 1 << POINT_BITS - 1
+
+        def rounded(rows: Points, size: Any) -> Points:
+            axes = np.ascontiguousarray(rows * (gain / size)).view(float)
+            return np.rint(axes).clip(-limit, limit - 1).view(complex)
+
+        return self._sized(pieces, rounded)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixedDemap(Demapping):
+    """Max-log demapping as a core does it; see :func:`demap_levels`.
+
+    Parameters
+    ----------
+    soft_bits
+        The width of a level. With None, it gives samples for a gain control.
+    modulations
+        For a core: those from which each frame chooses. The model takes ``modulation``.
+    is_wide
+        Whether the core gives two symbols a clock.
+    """
+
+    name, gives = "fixed-demap", Kind.LEVELS
+
+    soft_bits: int | None = planned()
+    modulations: tuple[str, ...] = planned(())
+    is_wide: bool = planned(False)
+
+    def port_given(self, port: Port) -> Port:
+        choices = {name: width for name, width in port.choices.items() if name != "modulation"}
+        kind = Kind.LEVELS if self.soft_bits else Kind.SAMPLES
+        return replace(port, kind=kind, bits=self.soft_bits or SAMPLE_BITS, choices=choices)
+
+    def receive(self, pieces: Pieces, run: Run) -> Pieces:
+        for piece in pieces:
+            points = np.stack([piece.values.real, piece.values.imag], axis=1)
+            levels = demap_levels(self.constellation, points, self.output.bits)
+            values = levels if self.soft_bits else samples_of(levels)
+            if self.input.frame:
+                yield Piece.of_rows(values.reshape(len(piece.ends), -1)[:, : self.output.frame])
+            else:
+                yield Piece.of_stream(values, piece.is_last)
 
 
 def constellation_size(modulation: Modulation, points: Points) -> Reals:

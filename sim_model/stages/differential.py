@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from viterbium.sim_model.base.errors import InputError
 from viterbium.sim_model.base.options import option
-from viterbium.sim_model.stages.piece import Pieces
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
+from viterbium.sim_model.streams.piece import Pieces
+from viterbium.sim_model.streams.stage import Run, Stage, planned
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,10 +16,8 @@ class Differential(Stage):
     name, order, needs_stream = "differential", 60, True
 
     differential: bool = option(False, "The bits are NRZ-M coded.")
-
-    def check(self, chain: Chain) -> None:
-        if chain.decoding.crc:
-            raise InputError("`crc` with `differential` needs `frame`; add it")
+    #: Whether the stream is made of frames. A transmitting core then runs on through their ends.
+    has_frames: bool = planned(False)
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
         before = np.zeros(1, np.uint8)

@@ -1,17 +1,18 @@
 """Gain and offset control as a core does it: in integers, and from past samples only."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from viterbium.sim_model.base.arrays import ERASED, Indices, Symbols
 from viterbium.sim_model.base.errors import InputError
 from viterbium.sim_model.base.options import option
-from viterbium.sim_model.stages.piece import Kind, Piece, Pieces
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
+from viterbium.sim_model.streams.piece import Piece, Pieces
+from viterbium.sim_model.streams.port import Kind, Port
+from viterbium.sim_model.streams.stage import Run, Stage, planned
 
 SAMPLE_BITS = 8
-#: The level that stands for a sample of 0 on its way to this stage.
+#: The size of the most negative sample.
 SAMPLE_ZERO = 1 << SAMPLE_BITS - 1
 #: The gain holds for a block of samples. It comes from some blocks, the last but one the newest.
 #: So it settles within 96 samples, which is less than a short preamble.
@@ -32,34 +33,34 @@ class Gain(Stage):
     The offset is measured after the gain, so that loud noise leaves no large offset behind.
     """
 
-    name, order, takes, gives = "gain", 22, Kind.LEVELS, Kind.LEVELS
+    name, order, takes, gives = "gain", 22, Kind.SAMPLES, Kind.LEVELS
 
     agc: str = option(
         "none",
         "Scale 8-bit samples as a core does. The offset too, if the data is randomised.",
         choices=("none", "gain", "gain-and-offset"),
     )
+    soft_bits: int = planned(4)
 
     @property
     def removes_offset(self) -> bool:
         """Whether ``agc`` says so."""
         return self.agc == "gain-and-offset"
 
-    def check(self, chain: Chain) -> None:
-        if chain.takes_frames:
+    def port_given(self, port: Port) -> Port:
+        return replace(port, bits=self.soft_bits)
+
+    def check(self) -> None:
+        if self.input.frame:
             raise InputError(
                 "`agc` follows a stream, and these frames come one by one; drop it, or give "
                 "`sync_word`"
             )
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        control = _Control(run.chain.description.soft_bits, self.removes_offset)
+        control = _Control(self.soft_bits, self.removes_offset)
         for piece in pieces:
-            samples = piece.values.astype(np.int64) - SAMPLE_ZERO
-            yield Piece.of_stream(control.feed(samples), piece.is_last)
-
-    def transmit(self, pieces: Pieces, run: Run) -> Pieces:
-        return pieces
+            yield Piece.of_stream(control.feed(piece.values.astype(np.int64)), piece.is_last)
 
 
 class _Control:

@@ -9,6 +9,7 @@ import numpy as np
 from viterbium.sim_model.base.arrays import ERASED, Indices
 from viterbium.sim_model.base.errors import InputError, require_range
 from viterbium.sim_model.base.options import option
+from viterbium.sim_model.codes.coding import Coding
 from viterbium.sim_model.codes.permutations import (
     STANDARDS,
     bit_reversed,
@@ -16,8 +17,9 @@ from viterbium.sim_model.codes.permutations import (
     lte_sub_blocks,
 )
 from viterbium.sim_model.codes.puncture import UNPUNCTURED
-from viterbium.sim_model.stages.piece import Kind, Piece, Pieces
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
+from viterbium.sim_model.streams.piece import Piece, Pieces
+from viterbium.sim_model.streams.port import Kind
+from viterbium.sim_model.streams.stage import Run, Stage, planned
 
 LONGEST_BLOCK = 1 << 16
 _BIT_REVERSAL, _LTE = "bit-reversal", "lte"
@@ -49,36 +51,36 @@ class Interleave(Stage):
     interleaver: str | tuple[int, ...] | None = option(
         None, f"{FORMS}, or a file of positions.", parse=str, metavar="FORM"
     )
+    #: The code whose symbols these are, if it is convolutional.
+    coding: Coding | None = planned()
 
-    def check(self, chain: Chain) -> None:
-        if not chain.is_framed and not chain.is_stream:
-            raise InputError("`interleaver` needs the length of a terminated frame; give `frame`")
-        length = len(self.places(chain))
-        if chain.is_framed and (symbols := chain.frame_before(self.order + 1)) % length:
+    def check(self) -> None:
+        length = len(self.places)
+        if (symbols := self.output.frame) and symbols % length:
             raise InputError(
                 f"a frame sends {symbols:,} symbols, which do not fill blocks of {length:,}; "
                 "check `interleaver`, `frame` and `rate`"
             )
 
-    def places(self, chain: Chain) -> Indices:
+    @property
+    def places(self) -> Indices:
         """For each coded symbol of a block, the place at which it is sent."""
         if isinstance(self.interleaver, tuple):
             return _checked(self.interleaver)
-        form = str(self.interleaver).strip().lower()
+        form, frame, coding = str(self.interleaver).strip().lower(), self.output.frame, self.coding
         if form in STANDARDS:
             return STANDARDS[form]()
         if form == _BIT_REVERSAL:
-            if not chain.is_framed:
+            if not frame:
                 raise InputError(f"`interleaver='{form}'` spans a terminated frame; give `frame`")
-            return bit_reversed(_require_length(chain.frame_before(self.order + 1)))
+            return bit_reversed(_require_length(frame))
         if form == _LTE:
-            coding = chain.description
-            if not chain.is_framed or coding.code.n != 3 or coding.puncture != UNPUNCTURED:
+            if not (frame and coding and coding.code.n == 3 and coding.puncture == UNPUNCTURED):
                 raise InputError(
                     f"`interleaver='{form}'` spans an unpunctured frame of three generators; give "
                     "`code='lte'` and `frame`, and `rate_match` in place of `puncture`"
                 )
-            return lte_sub_blocks(_require_length(chain.frame_before(self.order + 1)) // 3)
+            return lte_sub_blocks(_require_length(frame) // 3)
         if shape := re.fullmatch(r"block\s*=\s*([0-9]{1,9})\s*[x\u00d7*]\s*([0-9]{1,9})", form):
             rows, columns = map(int, shape.groups())
             _require_length(rows * columns)
@@ -88,10 +90,10 @@ class Interleave(Stage):
         )
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        return _permuted(pieces, run, self.places(run.chain), filler=ERASED)
+        return _permuted(pieces, run, self.places, filler=ERASED)
 
     def transmit(self, pieces: Pieces, run: Run) -> Pieces:
-        return _permuted(pieces, run, np.argsort(self.places(run.chain)), filler=0)
+        return _permuted(pieces, run, np.argsort(self.places), filler=0)
 
 
 def _permuted(pieces: Pieces, run: Run, sources: Indices, filler: int) -> Pieces:

@@ -11,9 +11,9 @@ from viterbium.sim_model.base.arrays import Bits
 from viterbium.sim_model.base.errors import InputError
 from viterbium.sim_model.base.options import option
 from viterbium.sim_model.codes.code import reverse_bits
-from viterbium.sim_model.stages.piece import Piece, Pieces, whole_frames
-from viterbium.sim_model.stages.reed_solomon import ReedSolomon
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
+from viterbium.sim_model.streams.piece import Piece, Pieces, whole_frames
+from viterbium.sim_model.streams.port import Port
+from viterbium.sim_model.streams.stage import Run, Stage, planned
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,14 @@ SEQUENCES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Randomise(Stage):
-    """Add the sequence to each frame, from the first bit after its sync word."""
+    """Add the sequence to each frame, from the first bit after its sync word.
 
-    name, order, hides_crc = "randomise", 74, True
+    A muted receiver gives one byte again and again. Less the sequence, that can be a Reed-Solomon
+    codeword. If the stage ``finds_blanks``, it sets ``blank`` where most of a frame's bytes repeat
+    the one before, as no randomised frame's do.
+    """
+
+    name, order = "randomise", 74
 
     randomiser: str | None = option(
         None,
@@ -87,6 +92,7 @@ class Randomise(Stage):
         parse=str,
         metavar="NAME",
     )
+    finds_blanks: bool = planned(False)
 
     @property
     def sequence(self) -> Sequence:
@@ -116,43 +122,56 @@ class Randomise(Stage):
             )
         return sequence
 
-    def check(self, chain: Chain) -> None:
-        if chain.description.frame is None:
+    def port_given(self, port: Port) -> Port:
+        port = port.with_heads(port.head_bits ^ self.head_masks)
+        return port.adding(blank=1) if self.finds_blanks else port
+
+    def check(self) -> None:
+        if self.input.frame is None:
             raise InputError("`randomiser` starts again with each frame; give `frame`")
-        if chain.heads(self).shape[1] % 8:
+        if len(self.input.heads[0]) % 8:
             raise InputError("with `randomiser` and `keep_sync`, the sync word must be whole bytes")
-        if (frames := self.sequence.frames) not in (1, len(chain.heads(self))):
+        if (frames := self.sequence.frames) not in (1, len(self.input.heads)):
             raise InputError(
                 f"`randomiser='{self.randomiser}'` runs through {frames} packets; give "
                 f"`keep_sync` and their {frames} sync words, as `link='dvb-s'` does"
             )
 
-    def head_masks(self, heads: Bits) -> Bits:
+    @property
+    def head_masks(self) -> Bits:
         """What is added to the sync words that frames keep."""
-        return np.zeros_like(heads)
+        return np.zeros_like(self.input.head_bits)
 
-    def heads_given(self, heads: Bits) -> Bits:
-        return heads ^ self.head_masks(heads)
-
-    def masks(self, chain: Chain) -> Bits:
+    @property
+    def masks(self) -> Bits:
         """All that is added, with a row for each frame until the sequence starts again."""
-        sequence, heads = self.sequence, self.head_masks(chain.heads(self))
-        length, skipped = chain.frame_into(self), heads.shape[1]
+        sequence, heads = self.sequence, self.head_masks
+        length, skipped = self.input.frame or 0, heads.shape[1]
         bits = np.pad(sequence.bits(sequence.frames * length - skipped), (skipped, 0))
         masks = bits.reshape(sequence.frames, length)
         masks[:, :skipped] = heads[: sequence.frames]
         return masks
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        masks, count = self.masks(run.chain), 0
+        return self._added(map(_with_blanks, whole_frames(pieces)) if self.finds_blanks else pieces)
+
+    def transmit(self, pieces: Pieces, run: Run) -> Pieces:
+        return self._added(Piece(piece.values, piece.ends) for piece in pieces)
+
+    def _added(self, pieces: Pieces) -> Pieces:
+        masks, count = self.masks, 0
         for piece in whole_frames(pieces):
             turns = piece.status.get("turn", count + np.arange(len(piece.ends))) % len(masks)
             count += len(piece.ends)
             added = [masks[turn, :bits] for turn, bits in zip(turns, piece.lengths, strict=True)]
             yield replace(piece, values=piece.values ^ np.concatenate(added))
 
-    def transmit(self, pieces: Pieces, run: Run) -> Pieces:
-        return self.receive((Piece(piece.values, piece.ends) for piece in pieces), run)
+
+def _with_blanks(frames: Piece) -> Piece:
+    """A core knows the count only up to a frame's last byte, so that one is left out."""
+    data = np.packbits(frames.rows, axis=1)[:, :-1]
+    is_blank = 2 * (data[:, 1:] == data[:, :-1]).sum(axis=1) >= data.shape[1] - 1
+    return replace(frames, status=frames.status | {"blank": is_blank.astype(np.int64)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,14 +181,10 @@ class Disperse(Randomise):
     It inverts the first packet's sync word, to show where it starts.
     """
 
-    name, order, form_of = "disperse", ReedSolomon.order + 2, Randomise
+    name, order = "disperse", 82
 
-    @classmethod
-    def suits(cls, chain: Chain) -> bool:
-        randomise = chain.find(Randomise)
-        return randomise is not None and randomise.sequence.frames > 1
-
-    def head_masks(self, heads: Bits) -> Bits:
-        masks = np.zeros_like(heads)
+    @property
+    def head_masks(self) -> Bits:
+        masks = np.zeros_like(self.input.head_bits)
         masks[0] = 1
         return masks

@@ -7,9 +7,9 @@ import numpy as np
 from viterbium.sim_model.base.arrays import ERASED, Symbols
 from viterbium.sim_model.base.errors import InputError, require_range
 from viterbium.sim_model.base.options import option
-from viterbium.sim_model.stages.decode import Decode
-from viterbium.sim_model.stages.piece import Kind, Piece, Pieces
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
+from viterbium.sim_model.streams.piece import Piece, Pieces
+from viterbium.sim_model.streams.port import Kind
+from viterbium.sim_model.streams.stage import Run, Stage, planned
 
 _MOST_SYMBOLS, _MOST_ROUNDS = 1 << 22, 256
 
@@ -68,37 +68,32 @@ class RateMatch(Stage):
     rate_match: int | None = option(
         None, "A frame's symbols are sent round and round, or cut short, to make N."
     )
+    #: The frame's bits, and the steps of the decoder that takes it.
+    bits: int = planned(0)
+    steps: int = planned(0)
 
-    def check(self, chain: Chain) -> None:
-        if not chain.is_framed:
+    def check(self) -> None:
+        if not self.output.frame:
             raise InputError("`rate_match` is for terminated frames of one length; give `frame`")
-        fewest = chain.frame_before(Decode.order) + 1
-        most = min(_MOST_ROUNDS * chain.frame_before(self.order + 1), _MOST_SYMBOLS)
-        require_range("`rate_match`, for this frame,", self.rate_match, fewest, most)
+        most = min(_MOST_ROUNDS * self.output.frame, _MOST_SYMBOLS)
+        require_range("`rate_match`, for this frame,", self.rate_match, self.steps + 1, most)
 
-    def summing(self, chain: Chain) -> Summing:
+    @property
+    def summing(self) -> Summing:
         """The rule for this link's frames."""
-        assert self.rate_match
-        places = chain.frame_before(self.order + 1)
-        return Summing(places, self.rate_match, chain.description.soft_bits)
+        assert self.rate_match and self.output.frame
+        return Summing(self.output.frame, self.rate_match, self.input.bits)
 
-    def headroom(self, chain: Chain) -> float:
-        # A repeated symbol is mostly noise, and clipping that costs its sum a few tenths of a dB.
-        summing = self.summing(chain)
-        return 2.0 if summing.sent >= 2 * summing.places else 1.0
-
-    def frame_taken(self, given: int, chain: Chain) -> int:
+    def frame_taken(self, given: int) -> int:
         return self.rate_match or given
 
-    def share(self, chain: Chain) -> float:
-        summing = self.summing(chain)
-        return summing.places / summing.sent
+    @property
+    def share(self) -> float:
+        return self.summing.places / self.summing.sent
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        summing = self.summing(run.chain)
-        return (Piece.of_rows(summing.combine(piece.rows)) for piece in pieces)
+        return (Piece.of_rows(self.summing.combine(piece.rows)) for piece in pieces)
 
     def transmit(self, pieces: Pieces, run: Run) -> Pieces:
-        summing = self.summing(run.chain)
-        places = np.arange(summing.sent) % summing.places
+        places = np.arange(self.summing.sent) % self.summing.places
         return (Piece.of_rows(piece.rows[:, places]) for piece in pieces)

@@ -4,14 +4,17 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import numpy.typing as npt
 
-from viterbium.sim_model.base.arrays import Bits
+from viterbium.sim_model.base.arrays import Bits, to_bits, to_bytes
 from viterbium.sim_model.base.errors import InputError, require_range
 from viterbium.sim_model.base.options import option
 from viterbium.sim_model.codes.galois import Bytes
 from viterbium.sim_model.codes.reed_solomon import OUTER_CODES, ReedSolomonCode
-from viterbium.sim_model.stages.piece import Piece, Pieces, whole_frames
-from viterbium.sim_model.stages.stage import Chain, Run, Stage
+from viterbium.sim_model.streams.piece import Piece, Pieces, whole_frames
+from viterbium.sim_model.streams.port import Port
+from viterbium.sim_model.streams.stage import Run, Stage, planned
+from viterbium.sim_model.sync.watch import END_BYTES, slip_in_codewords
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,9 +24,12 @@ class ReedSolomon(Stage):
     A codeword that cannot be corrected passes as it came, and clears its frame's ``rs_ok``.
     ``rs_corrected`` counts the bytes changed in the others, parity included. A frame that fails
     after a ``doubtful`` sync word was noise, and is left out.
+
+    If frames come with ``next_word``, :func:`slip_in_codewords` judges them. One that was corrected
+    into its complement is turned back, and a suspect one is flagged ``slipped``.
     """
 
-    name, order, hides_crc = "reed-solomon", 80, True
+    name, order = "reed-solomon", 80
 
     reed_solomon: str | None = option(
         None,
@@ -35,6 +41,7 @@ class ReedSolomon(Stage):
         None, "How CCSDS's codes write a byte. [dual]", choices=("dual", "conventional")
     )
     rs_depth: int = option(1, "Codewords interleaved in a frame, 1 to 8. [1]", metavar="I")
+    bit_order: str = planned("msb")
 
     @property
     def code(self) -> ReedSolomonCode:
@@ -50,13 +57,25 @@ class ReedSolomon(Stage):
             raise InputError("only CCSDS's codes have a dual basis; give `rs_basis='conventional'`")
         return replace(code, dual=False) if self.rs_basis == "conventional" else code
 
-    def usual_frame(self) -> int:
+    @property
+    def whole_frame(self) -> int:
+        """The bits in a frame of unshortened codewords."""
         require_range("`rs_depth`", self.rs_depth, 1, 8)
         return 8 * self.code.length * self.rs_depth
 
-    def check(self, chain: Chain) -> None:
-        longest, bits = self.usual_frame(), chain.one_length(self, "`reed_solomon`")
-        unit, parity = 8 * self.rs_depth, bits - self.frame_given(bits, chain)
+    @property
+    def parity_bits(self) -> int:
+        """In a frame."""
+        return 8 * self.code.parity * self.rs_depth
+
+    def port_given(self, port: Port) -> Port:
+        status = {"rs_ok": 1, "rs_corrected": 8} | port.without("next_word").status
+        status |= {"slipped": 1} if "next_word" in port.status else {}
+        return replace(port, frame=(port.frame or 0) - self.parity_bits, status=status)
+
+    def check(self) -> None:
+        longest, bits = self.whole_frame, self.one_length("`reed_solomon`")
+        unit, parity = 8 * self.rs_depth, self.parity_bits
         if bits % unit or not parity < bits <= longest:
             raise InputError(
                 f"with `rs_depth={self.rs_depth}`, a frame of this Reed-Solomon code has a "
@@ -64,29 +83,36 @@ class ReedSolomon(Stage):
                 "`frame` counts bits, parity included"
             )
 
-    def frame_given(self, taken: int, chain: Chain) -> int:
-        return taken - 8 * self.code.parity * self.rs_depth
-
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
         code, depth = self.code, self.rs_depth
         for piece in whole_frames(pieces):
-            words, counts, each_is_good = code.decode(self._words(piece.rows))
-            is_good = each_is_good.reshape(-1, depth).all(axis=1)
-            status = piece.status | {
-                "rs_ok": np.array(is_good, np.int64),
-                "rs_corrected": counts.reshape(-1, depth).sum(axis=1),
-            }
-            frames = Piece.of_rows(self._frames(words[:, : -code.parity]), status)
-            yield frames.only(is_good | (status.pop("doubtful", 0) == 0))
+            received = self._words(piece.rows)
+            words, counts, each_is_good = code.decode(received)
+            is_good = np.asarray(each_is_good.reshape(-1, depth).all(axis=1))
+            data, status = self._frames(words[:, : -code.parity]), dict(piece.status)
+            status["rs_ok"] = is_good.astype(np.int64)
+            status["rs_corrected"] = counts.reshape(-1, depth).sum(axis=1)
+            if "next_word" in status:
+                changed = self._bytes(words != received).T
+                ends = list(changed[:END_BYTES]), list(changed[::-1][:END_BYTES])
+                slip = slip_in_codewords(status.pop("next_word"), *ends)
+                is_complement = slip.is_complement & is_good
+                data ^= is_complement[:, None]
+                status["slipped"] = (slip.is_suspect & is_good).astype(np.int64)
+                status["inverted"] = status["inverted"] ^ is_complement
+            yield Piece.of_rows(data, status).only(is_good | (status.get("doubtful", 0) == 0))
 
     def transmit(self, pieces: Pieces, run: Run) -> Pieces:
         code = self.code
         return (Piece.of_rows(self._frames(code.encode(self._words(p.rows)))) for p in pieces)
 
     def _words(self, frames: Bits) -> Bytes:
-        columns = np.packbits(frames, axis=1).reshape(len(frames), -1, self.rs_depth)
+        columns = to_bytes(frames, self.bit_order).reshape(len(frames), -1, self.rs_depth)
         return columns.transpose(0, 2, 1).reshape(len(frames) * self.rs_depth, -1)
 
-    def _frames(self, words: Bytes) -> Bits:
+    def _bytes(self, words: npt.NDArray) -> npt.NDArray:
         columns = words.reshape(-1, self.rs_depth, words.shape[1]).transpose(0, 2, 1)
-        return np.unpackbits(columns.reshape(len(columns), -1), axis=1)
+        return columns.reshape(len(columns), -1)
+
+    def _frames(self, words: Bytes) -> Bits:
+        return to_bits(self._bytes(words), self.bit_order)

@@ -1,1 +1,1 @@
-"""The parts put together: descriptions, links, engines and names from standards."""
+"""Whole links: the planner that chooses their stages, and the tester of the boards."""

@@ -1,11 +1,10 @@
 """A whole link: a decoder's description, and the stages around that decoder."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from math import prod
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import numpy.typing as npt
@@ -13,42 +12,27 @@ import numpy.typing as npt
 from viterbium.sim_model.base.arrays import Bits
 from viterbium.sim_model.base.errors import InputError, require_type
 from viterbium.sim_model.base.rows import Rows
-from viterbium.sim_model.channel.awgn import noise_sigma, payload_rate
-from viterbium.sim_model.stages.acquire import Acquire, Trim
-from viterbium.sim_model.stages.align import Align
-from viterbium.sim_model.stages.byte_interleave import ByteInterleave
-from viterbium.sim_model.stages.check import Check
+from viterbium.sim_model.channel.awgn import noise_sigma
+from viterbium.sim_model.channel.modulation import Modulation
+from viterbium.sim_model.decoding.description import Description, require_description
 from viterbium.sim_model.stages.decode import Decode
-from viterbium.sim_model.stages.demap import Demap
+from viterbium.sim_model.stages.demap import Demapping, Modulated
 from viterbium.sim_model.stages.depuncture import Depuncture
-from viterbium.sim_model.stages.differential import Differential
-from viterbium.sim_model.stages.gain import Gain
-from viterbium.sim_model.stages.interleave import Interleave
-from viterbium.sim_model.stages.lock import Lock, UncodedSync
-from viterbium.sim_model.stages.piece import Kind, Piece, Pieces
 from viterbium.sim_model.stages.quantise import Quantise
-from viterbium.sim_model.stages.randomise import Disperse, Randomise
-from viterbium.sim_model.stages.rate_match import RateMatch
 from viterbium.sim_model.stages.reed_solomon import ReedSolomon
-from viterbium.sim_model.stages.stage import STAGES, Chain, LeftOver, Run, Stage
-from viterbium.sim_model.stages.sync import Sync
-from viterbium.sim_model.stages.track import Track
-from viterbium.sim_model.system.description import Description, require_description
+from viterbium.sim_model.streams.piece import Piece, Pieces
+from viterbium.sim_model.streams.port import Kind, Port
+from viterbium.sim_model.streams.stage import STAGES, LeftOver, Run, Stage
+from viterbium.sim_model.system.frames import Frames
+from viterbium.sim_model.system.planner import plan
+from viterbium.sim_model.system.request import Hardware, Request
 
-#: Defining a stage enters it in ``STAGES``; these are ours, in the receiver's order.
-BUILT_IN = (
-    *(Demap, Quantise, Gain, UncodedSync, RateMatch, Interleave, Depuncture, Align, Acquire, Track),
-    *(Decode, Differential, Sync, Trim, Lock, Randomise, ByteInterleave, ReedSolomon, Disperse),
-    Check,
-)
-STREAMS_ONLY = (
-    "`align` and `differential` are for streams; use `termination='stream'`, or for frames that "
-    "are each terminated, drop them and use `skip`"
-)
+BIT_ORDERS = "msb", "lsb"
+_Kind = TypeVar("_Kind", bound=Stage)
 
 
 @dataclass(frozen=True)
-class Link(Chain):
+class Link:
     """Everything between a demodulator's output and the frames.
 
     Parameters
@@ -56,7 +40,12 @@ class Link(Chain):
     description
         For a stream, its ``frame`` and ``crc`` are those of the frames inside it.
     stages
-        Those with options, in any order. The rest, such as the decoder, are added.
+        Those with options, in any order. The planner makes the whole chain from them.
+    bit_order
+        Which bit of each byte is sent first: ``msb`` or ``lsb``. By default ``msb`` with
+        Reed-Solomon, and otherwise the CRC's own order. Frames hold their bits in the order sent.
+    hardware
+        Given if this is the chain of a core.
 
     Examples
     --------
@@ -65,40 +54,26 @@ class Link(Chain):
     ['quantise', 'depuncture', 'decode']
     """
 
+    description: Description | Frames
+    stages: Sequence[Stage] = ()
+    _: KW_ONLY
+    bit_order: str = ""
+    hardware: Hardware | None = None
     #: The options that it was made from, with a file's further keys; empty if it was not.
     origin: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
     #: The files that it was read from, which no run with this link may overwrite.
     files: list[Path] = field(default_factory=list, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        require_description(self.description)
+        if not isinstance(self.description, Frames):
+            require_description(self.description)
         for stage in self.stages:
             require_type("a stage", stage, Stage, "those of viterbium.lab.make_link")
-        chosen = [self._form_of(stage) for stage in self.stages]
-        if not self.is_stream and any(stage.needs_stream for stage in chosen):
-            raise InputError(STREAMS_ONLY)
-        object.__setattr__(self, "stages", chosen)
-        implied = [
-            kind()
-            for kind in STAGES.values()
-            if not (kind.form_of or self.find(kind)) and kind.is_implied(self.description, chosen)
-        ]
-        object.__setattr__(self, "stages", tuple(sorted(chosen + implied, key=lambda s: s.order)))
-        for first, second in pairwise(self.stages):
-            if first.gives != second.takes:
-                raise InputError(
-                    f"stage {first.name} gives {first.gives}, and {second.name} after it takes "
-                    f"{second.takes}; drop one, or correct its order"
-                )
-        for stage in self.stages:
-            stage.check(self)
-        self.decoding  # noqa: B018 (it refuses a decoder that cannot see its CRC)
-
-    def _form_of(self, stage: Stage) -> Stage:
-        """The form of a chosen stage that suits this link."""
-        usual = stage.form_of or type(stage)
-        forms = (kind for kind in STAGES.values() if kind.form_of is usual and kind.suits(self))
-        return next(forms, usual)(**stage.options())
+        object.__setattr__(self, "bit_order", self.bit_order or self.usual_bit_order)
+        if self.bit_order not in BIT_ORDERS:
+            raise InputError(f"`bit_order` must be msb or lsb, not {self.bit_order}")
+        request = Request(self.description, self.stages, self.bit_order, self.hardware)
+        object.__setattr__(self, "stages", plan(request))
 
     @classmethod
     def of(cls, link: "Link | Description") -> "Link":
@@ -106,23 +81,71 @@ class Link(Chain):
         return link if isinstance(link, Link) else cls(link)
 
     @property
-    def takes(self) -> Kind:
-        """What the receiver is given: points or values."""
-        return self.stages[0].takes
+    def usual_bit_order(self) -> str:
+        """The default of ``bit_order``."""
+        crc = self.description.crc
+        return "lsb" if crc and crc.refin and not self.find(ReedSolomon) else "msb"
+
+    def find(self, kind: type[_Kind]) -> _Kind | None:
+        """The stage of this class, if there is one."""
+        return next((stage for stage in self.stages if isinstance(stage, kind)), None)
+
+    @property
+    def input(self) -> Port:
+        """What the receiver is given: points or values, in frames or as a stream."""
+        return self.stages[0].input
+
+    @property
+    def output(self) -> Port:
+        """What it gives."""
+        return self.stages[-1].output
+
+    @property
+    def decoder(self) -> Stage:
+        """The stage that turns symbols into bits."""
+        return next(stage for stage in self.stages if stage.is_decoder())
+
+    @property
+    def has_code(self) -> bool:
+        """Whether that is a convolutional decoder, which has a :attr:`decoding`."""
+        return isinstance(self.decoder, Decode)
+
+    @property
+    def decoding(self) -> Description:
+        """What the convolutional decoder is built for."""
+        if not isinstance(decoder := self.decoder, Decode):
+            raise InputError(f"this needs a convolutional code, and stage {decoder.name} has none")
+        return decoder.description
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it is only a convolutional decoder, behind a demapper or a quantiser."""
+        plain = (Modulated, Quantise, Depuncture, Decode)
+        return all(isinstance(stage, plain) for stage in self.stages)
+
+    @property
+    def finds_frames(self) -> bool:
+        """Whether a stage cuts frames from a stream."""
+        return any(stage.finds_frames for stage in self.stages)
+
+    @property
+    def modulation(self) -> Modulation | None:
+        """The constellation, if it is given points."""
+        return stage.constellation if (stage := self.find(Demapping)) else None
 
     @property
     def payload_bits(self) -> int | None:
         """Bits that the transmitter takes for each frame; None if all its input is one."""
-        return self.description.frame and self.frame_into() - self.description.check_bits
+        return self.output.frame and self.output.frame - self.description.check_bits
 
     @property
     def rate(self) -> float:
         """Payload bits for each symbol sent."""
-        return payload_rate(self.decoding) * prod(stage.share(self) for stage in self.stages)
+        return prod(stage.share for stage in self.stages)
 
     def received(self, arrays: Iterable[npt.NDArray], run: Run) -> Pieces:
         """Cut points or values into what the first stage takes."""
-        return _cut(arrays, self.frame_before(0) if self.takes_frames else None, self.takes, run)
+        return _cut(arrays, self.input.frame, self.input.kind, run)
 
     def sent(self, arrays: Iterable[Bits], run: Run, fill_bits: int = 0) -> Pieces:
         """Cut payload into what the last stage's inverse takes. Zeros complete the last frame.
@@ -131,34 +154,40 @@ class Link(Chain):
         """
         if self.payload_bits:
             arrays = _padded(arrays, self.payload_bits, fill_bits, run)
-        pieces = _cut(arrays, self.payload_bits, Kind.BITS, run)
-        return _checked_heads(pieces, self.heads()) if self.heads().size else pieces
+        pieces, heads = _cut(arrays, self.payload_bits, Kind.BITS, run), self.output.head_bits
+        return _checked_heads(pieces, heads) if heads.size else pieces
 
     def random_payloads(self, rng: np.random.Generator, frames: int, bits: int) -> Bits:
         """A row for each frame, with any sync word that it keeps. A stream's rows have ``bits``."""
         rows = rng.integers(0, 2, (frames, self.payload_bits or bits), np.uint8)
-        return _with_heads(rows, self.heads(), 0)
+        for stage in self.stages:
+            rows = stage.valid(rows)
+        return _with_heads(rows, self.output.head_bits, 0)
 
     def noisy(self, payload: Bits, ebn0_db: float, rng: np.random.Generator) -> Pieces:
-        """Send frames or one stream through noise as BPSK, and return the quantiser's output."""
-        run = Run(self)
-        stages = [stage for stage in self.stages if stage.takes != Kind.POINTS]
-        sigma = noise_sigma(ebn0_db, self.rate)
-        sent = run.transmit(stages, self.sent([payload], run))
-        return run.receive(stages[:1], (Piece(rng.normal(p.values, sigma), p.ends) for p in sent))
+        """Send frames or one stream through noise, and return what the first stage takes."""
+        run, modulation = Run(), self.modulation
+        sigma = noise_sigma(ebn0_db, self.rate * (modulation.bits if modulation else 1))
+        for piece in run.transmit(self.stages, self.sent([payload], run)):
+            values = rng.normal(piece.values.real, sigma)
+            values = values + 1j * rng.normal(piece.values.imag, sigma) if modulation else values
+            yield Piece(values, piece.ends)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the link in JSON's types."""
         stages = [{"name": stage.name, **stage.options()} for stage in self.stages]
-        return {"description": self.description.to_dict(), "stages": stages}
+        description = self.description.to_dict()
+        return {"description": description, "stages": stages, "bit_order": self.bit_order}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        """Read what :meth:`to_dict` wrote."""
+        """Read what :meth:`to_dict` wrote. With no ``bit_order``, bytes start at the top."""
         try:
             options = [dict(stage) for stage in stored["stages"]]
             stages = [STAGES[each.pop("name")](**each) for each in options]
-            return cls(Description.from_dict(stored["description"]), stages)
+            kind = Frames if stored["description"]["code"] is None else Description
+            description = kind.from_dict(stored["description"])
+            return cls(description, stages, bit_order=stored.get("bit_order", "msb"))
         except InputError:
             raise
         except (KeyError, TypeError, ValueError) as error:

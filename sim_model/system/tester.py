@@ -8,9 +8,9 @@ import numpy as np
 from viterbium.sim_model.base.arrays import ERASED, Bits, Symbols
 from viterbium.sim_model.channel.generators import prbs, threefry
 from viterbium.sim_model.channel.tester_noise import draw_levels
-from viterbium.sim_model.system.description import Description
-from viterbium.sim_model.system.engine import Decoded
-from viterbium.sim_model.system.transmitter import encode
+from viterbium.sim_model.decoding.description import Description
+from viterbium.sim_model.decoding.engine import Decoded
+from viterbium.sim_model.decoding.transmitter import encode
 
 #: The settings of a :class:`Run`, with their widths in bits.
 SETTING_WIDTHS = {

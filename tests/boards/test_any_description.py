@@ -20,7 +20,7 @@ from viterbium.sim_model import (
     Puncture,
     transmit,
 )
-from viterbium.sim_model.system.description import ALGORITHMS
+from viterbium.sim_model.decoding.description import ALGORITHMS
 
 
 def sizes(low, high):

@@ -14,7 +14,7 @@ import pytest
 from tests.marks import soak
 from viterbium.lab.formats import reading
 from viterbium.sim_model import Code, Description, encode
-from viterbium.sim_model.stages.sync_words import parse_sync_word
+from viterbium.sim_model.sync.sync_words import parse_sync_word
 
 FRAMED = "--frame 48 --crc CRC-16/XMODEM"
 

@@ -8,7 +8,7 @@ import pytest
 
 from viterbium.lab import make_link
 from viterbium.sim_model import Piece
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.stage import Run
 
 
 def sent_order(length, **options):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from viterbium.sim_model import Description, encode, find_code
-from viterbium.sim_model.stages.sync_words import parse_sync_word
+from viterbium.sim_model.sync.sync_words import parse_sync_word
 
 
 def stream(name, rate, word, frames, rng, lead=200):

@@ -17,14 +17,14 @@ from viterbium.sim_model import (
     Puncture,
     transmit,
 )
+from viterbium.sim_model.codes.presets import PRESETS
 from viterbium.sim_model.decoders.depth import usual_depth
-from viterbium.sim_model.stages.alignment import AlignmentSearch
-from viterbium.sim_model.stages.framing import Framer, Framing
-from viterbium.sim_model.stages.node_sync import SyncRules, node_sync
-from viterbium.sim_model.stages.sync_words import parse_sync_word
-from viterbium.sim_model.stages.timeline import Steps, Timeline
-from viterbium.sim_model.stages.twins import find_twins, require_only_polarity
-from viterbium.sim_model.system.presets import PRESETS
+from viterbium.sim_model.sync.alignment import AlignmentSearch
+from viterbium.sim_model.sync.framing import Framer, Framing
+from viterbium.sim_model.sync.node_sync import SyncRules, node_sync
+from viterbium.sim_model.sync.sync_words import parse_sync_word
+from viterbium.sim_model.sync.timeline import Steps, Timeline
+from viterbium.sim_model.sync.twins import find_twins, require_only_polarity
 
 SYNC = parse_sync_word("1ACFFC1D")
 

@@ -23,7 +23,7 @@ from viterbium.sim_model import (
     free_distance,
 )
 from viterbium.sim_model.codes.coding import Coding
-from viterbium.sim_model.system.presets import PRESETS, find_code, find_preset
+from viterbium.sim_model.codes.presets import PRESETS, find_code, find_preset
 
 
 def test_the_best_known_codes_have_their_published_free_distances():

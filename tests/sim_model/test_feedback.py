@@ -19,10 +19,10 @@ from viterbium.sim_model import (
     transmit,
 )
 from viterbium.sim_model.codes.coding import Coding
+from viterbium.sim_model.codes.presets import PRESETS
 from viterbium.sim_model.codes.spectrum import distance_spectrum
-from viterbium.sim_model.system.description import ALGORITHMS
-from viterbium.sim_model.system.engine import Decoded
-from viterbium.sim_model.system.presets import PRESETS
+from viterbium.sim_model.decoding.description import ALGORITHMS
+from viterbium.sim_model.decoding.engine import Decoded
 
 TURBO = Code((0o13, 0o15), feedback=0o13)
 CODES = [TURBO, Code((0o33, -0o25, 0o23), feedback=0o37), Code((0o7, 0o5), feedback=0o6)]

@@ -5,9 +5,9 @@ import pytest
 
 from viterbium.sim_model import Code, Crc, Decoded, Description
 from viterbium.sim_model.codes.code import convolve
-from viterbium.sim_model.stages.framing import Framer, Framing
-from viterbium.sim_model.stages.sync_words import parse_sync_word
-from viterbium.sim_model.stages.timeline import Steps
+from viterbium.sim_model.sync.framing import Framer, Framing
+from viterbium.sim_model.sync.sync_words import parse_sync_word
+from viterbium.sim_model.sync.timeline import Steps
 
 DESCRIPTION = Description(Code.parse("171,133"))
 DVB = Framing(1624, parse_sync_word("47"))

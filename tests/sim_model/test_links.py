@@ -21,7 +21,7 @@ from viterbium.lab.links import named_links
 from viterbium.sim_model import InputError, Link
 from viterbium.sim_model.channel.awgn import noise_sigma
 from viterbium.sim_model.stages.randomise import SEQUENCES
-from viterbium.sim_model.stages.stage import Run
+from viterbium.sim_model.streams.stage import Run
 
 MARKER = bits_of("1ACFFC1D")
 DVB_PATTERNS = {

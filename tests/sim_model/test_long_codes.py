@@ -7,8 +7,8 @@ from viterbium.sim_model import Code, Description, InputError, Puncture, free_di
 from viterbium.sim_model.codes.catastrophic import is_catastrophic
 from viterbium.sim_model.codes.code import convolve, reverse_bits
 from viterbium.sim_model.codes.distance import branch_weights
-from viterbium.sim_model.system.description import ALGORITHMS
-from viterbium.sim_model.system.presets import PRESETS, find_code
+from viterbium.sim_model.codes.presets import PRESETS, find_code
+from viterbium.sim_model.decoding.description import ALGORITHMS
 
 WSPR = find_code("wspr")[0]
 LONG = [name for name, preset in PRESETS.items() if not preset.at_rate()[0].has_trellis]

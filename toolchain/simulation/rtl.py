@@ -5,7 +5,7 @@ import weakref
 
 import numpy as np
 import numpy.typing as npt
-from amaranth.hdl import Cat, Module
+from amaranth.hdl import Cat, Module, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -35,9 +35,8 @@ class PlainPorts(wiring.Component):
 
     def __init__(self, core: Core, width: int = 1) -> None:
         self._decoder, self.width = core, width
-        self._gives_bytes = "data" in core.o.payload.shape().members
         #: The most bits in a beat of output.
-        self.bits_a_beat = 8 if self._gives_bytes else width
+        self.bits_a_beat = len(self._output_bits())
         parts = core.parts.values() if isinstance(core, Series) else [core]
         #: As much of the core's latency as is known.
         self.latency = sum(part.latency or 0 for part in parts)
@@ -61,6 +60,15 @@ class PlainPorts(wiring.Component):
             }
         )
 
+    def _output_bits(self) -> Value:
+        """In the order sent. A soft bit is given as the bits of its number, the lowest first."""
+        beat = self._decoder.o.payload
+        name = next(
+            name for name in ("bit", "bits", "soft", "data") if name in beat.shape().members
+        )
+        is_top_first = name == "data" and getattr(self._decoder, "bit_order", None) != "lsb"
+        return Value.cast(beat[name])[:: -1 if is_top_first else 1]
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.decoder = decoder = self._decoder
@@ -71,25 +79,20 @@ class PlainPorts(wiring.Component):
             self.bit_valid.eq(decoder.o.valid),
             decoder.o.ready.eq(self.bit_ready),
         ]
-        if self._gives_bytes:
-            status = Cat(bits[name] for name in self.status_widths)
-            m.d.comb += [steps.eq(self.step), self.status.eq(status)]
-            for index, bit in enumerate(bits.data[::-1]):
-                last = bits.last & (bits.unused == 7 - index)
-                m.d.comb += self.bit.word_select(index, 8).eq(Cat(bit, last))
-            return m
-        if self.width == 1:
-            m.d.comb += [steps.eq(self.step), Cat(self.bit[:2], self.status).eq(bits)]
-            return m
         m.d.comb += self.status.eq(Cat(bits[name] for name in self.status_widths))
+        spare = bits.unused if "unused" in bits.shape().members else 0
+        for index, bit in enumerate(self._output_bits()):
+            last = bits.last & (spare == self.bits_a_beat - 1 - index)
+            m.d.comb += self.bit.word_select(index, 8).eq(Cat(bit, last))
+        if self.width == 1:
+            m.d.comb += steps.eq(self.step)
+            return m
         for index in reversed(range(self.width)):
             step = self.step.word_select(index, _WORD * self.words_a_step)
             unused = self.width - 1 - index
             m.d.comb += steps.steps[index].eq(step)
             with m.If(step[self.last_bit]):
                 m.d.comb += [steps.last.eq(1), steps.unused.eq(unused)]
-            last = bits.last & (bits.unused == unused)
-            m.d.comb += self.bit.word_select(index, 8).eq(Cat(bits.bits[index], last))
         return m
 
 

@@ -8,7 +8,7 @@ from viterbium.lab.sweeps.points import Point
 from viterbium.lab.sweeps.sweep import Stop
 from viterbium.lab.sweeps.trial import Trial
 from viterbium.sim_model import Description, Viterbi
-from viterbium.sim_model.system.presets import PRESETS
+from viterbium.sim_model.codes.presets import PRESETS
 
 TITLE = "Loss against traceback depth"
 ORDER = 35

@@ -13,7 +13,7 @@ from viterbium.lab.sweeps.sweep import Stop
 from viterbium.lab.sweeps.trial import Trial
 from viterbium.sim_model import Description, Viterbi
 from viterbium.sim_model.channel.channels import Channel
-from viterbium.sim_model.system.presets import PRESETS
+from viterbium.sim_model.codes.presets import PRESETS
 
 TITLE = "802.16: error rates against wrap length"
 ORDER = 40

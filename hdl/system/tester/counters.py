@@ -8,7 +8,7 @@ from viterbium.hdl.parts.layouts import bit_layout
 from viterbium.hdl.parts.pipeline import delayed, fires
 from viterbium.hdl.system.tester.payload import SETTINGS, countdown, less
 from viterbium.sim_model import Description
-from viterbium.sim_model.system.status import is_good
+from viterbium.sim_model.streams.verdict import has_verdict, verdict
 from viterbium.sim_model.system.tester import total_widths
 
 
@@ -73,7 +73,8 @@ class ErrorCounters(wiring.Component):
         self._total(m, "squared_errors", wrong, Cat(1, errors))  # (e + 1)² = e² + 2e + 1
         self._total(m, "events", wrong & ~recent.any())
         self._total(m, "frame_errors", fails)
-        self._total(m, "undetected", fails & is_good({name: frame[name] for name in status}))
+        evidence = {name: frame[name] for name in status if name != "bad_length"}
+        self._total(m, "undetected", fails & (verdict(evidence) if has_verdict(evidence) else 0))
         self._total(m, "clocks", self.running & ~self._finished(m, ends))
         for name in status:
             if name != "bad_length":

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from viterbium.sim_model.base.arrays import ERASED, Indices, Reals, Symbols
-from viterbium.sim_model.channel.quantiser import step_for
+from viterbium.sim_model.base.arrays import ERASED, Indices, Symbols
+from viterbium.sim_model.channel.likelihoods import level_chances
 
 #: The default table's units in one bit of information.
 UNITS_A_BIT = 8
@@ -27,21 +27,9 @@ def default_metrics(soft_bits: int, rate: float) -> tuple[int, ...]:
     >>> default_metrics(1, 1 / 2), default_metrics(2, 1 / 2)
     ((-28, 7), (-44, -10, 5, 8))
     """
-    quiet, noisy = 0.05, 20.0
-    for _ in range(50):
-        chances = _chances(soft_bits, sigma := (quiet + noisy) / 2)
-        cut_off_rate = 1 - math.log2(1 + np.sqrt(chances * chances[::-1]).sum())
-        quiet, noisy = (sigma, noisy) if cut_off_rate > rate else (quiet, sigma)
+    chances = level_chances(soft_bits, rate)
     ratios = (2 * chances / (chances + chances[::-1])).clip(min=2 ** (_WORST / UNITS_A_BIT))
     return tuple(round(UNITS_A_BIT * math.log2(ratio)) for ratio in ratios)
-
-
-def _chances(soft_bits: int, sigma: float) -> Reals:
-    """Of each level, for +1 sent through Gaussian noise and the automatic quantiser."""
-    spread, half = sigma * math.sqrt(2), 1 << soft_bits - 1
-    magnitude = math.erf(1 / spread) + spread * math.exp(-1 / spread**2) / math.sqrt(math.pi)
-    bounds = step_for(magnitude, soft_bits) * np.arange(1 - half, half)
-    return np.diff([0, *(math.erfc((1 - bound) / spread) / 2 for bound in bounds), 1])
 
 
 def branch_gains(metrics: tuple[int, ...], bias: int, symbols: Symbols) -> Indices:

@@ -85,6 +85,10 @@ class Fano(Algorithm):
             raise InputError("`metrics` must rise from the surest 0 to the surest 1; reverse it")
         return self
 
+    def false_accepts(self, description: Task) -> float:
+        """With enough ``effort``, the search comes to an end in noise too."""
+        return 0.5**description.check_bits
+
     def status_widths(self, task: Task) -> dict[str, int]:
         assert task.max_steps
         return {"gave_up": 1, "moves": (self.effort * task.max_steps).bit_length()}

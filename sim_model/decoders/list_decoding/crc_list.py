@@ -119,6 +119,10 @@ class CrcList(Algorithm):
         checks = self.checks(task)
         return not checks.forces and checks.growth < checks.crc.width
 
+    def false_accepts(self, description: Task) -> float:
+        checks = self.checks(description)
+        return min(1, 2 * checks.capacity * 0.5**checks.crc.width) if not checks.forces else 1
+
     def puncture(self, task: Task) -> Puncture:
         if not self.puncture_crc:
             return task.puncture

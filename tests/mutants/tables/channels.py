@@ -30,14 +30,14 @@ TABLE = {
             "1, reader",
         ),
     ],
-    ("hdl/system/channels.py", _CUT): [
+    ("hdl/decoding/channels.py", _CUT): [
         ("a cut that is not flagged", "beat.is_final, state.closed", "beat.is_final, ~beat.last"),
     ],
-    ("hdl/system/channel_status.py", _CUT): [
+    ("hdl/decoding/channel_status.py", _CUT): [
         ("a count that runs on into the next frame", "Mux(beat.last, 0, after)", "after"),
         ("a CRC that is read backwards", "crc.refin == crc.refout", "True"),
     ],
-    ("hdl/system/channel_status.py", _FOLDED): [
+    ("hdl/decoding/channel_status.py", _FOLDED): [
         ("feedback that is not undone", "with_feedback(code, now.state, beat.bit)", "beat.bit"),
     ],
     (f"{_VITERBI}/pairs/pair.py", _SEAMS): [
@@ -47,7 +47,7 @@ TABLE = {
         ("unused steps that are heard", "end.pads | end.last &", "end.pads | 0 &"),
         ("a window that is not begun afresh", "rewinds.eq(~spills)", "rewinds.eq(0)"),
     ],
-    ("hdl/system/lanes.py", _STATUS): [
+    ("hdl/decoding/lanes.py", _STATUS): [
         ("unused steps that are counted", "hard.heard & used", "hard.heard"),
         ("a CRC of beats in the wrong order", "if crc.refin else", "if not crc.refin else"),
     ],

@@ -19,7 +19,7 @@ TABLE = {
         ("a ring that overflows", "has_room & ~arrived", "~arrived"),
         ("a status that is overwritten", "results.ready.eq(is_free)", "results.ready.eq(1)"),
     ],
-    ("hdl/system/decoder.py", _LONG): [
+    ("hdl/decoding/decoder.py", _LONG): [
         ("fano's abandoned frame passes its CRC", '&= ~fields["gave_up"]', "&= 1"),
     ],
     ("hdl/stages/interleave.py", "hdl/test_interleave deinterleaver"): [

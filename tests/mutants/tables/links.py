@@ -8,7 +8,7 @@ TABLE = {
         ("a divisor that runs ahead", 'divisor = delayed(m, divisor, name="divisor")', "pass"),
         ("an offset that never leaks", "total - (total >> OFFSET_LEAK)", "total"),
     ],
-    ("hdl/stages/acquire.py", _STAGES + "acquire"): [
+    ("hdl/sync/acquire.py", _STAGES + "acquire"): [
         ("a sure match is overridden", "held.doubtful & (", "("),
         ("a held frame yields to a weak match", "~held.follows & (", "("),
         ("no lock by spacing", "is_due & may_follow", "is_due & may_open"),
@@ -17,7 +17,7 @@ TABLE = {
         ("a tie goes to the later order", "other.quality > first", "other.quality >= first"),
         ("an absent sample is read", "given.last & given.unused", "0"),
     ],
-    ("hdl/stages/acquire.py", _STAGES + "trim"): [
+    ("hdl/sync/acquire.py", _STAGES + "trim"): [
         ("a frame that just fits is void", "void=~(is_final | is_past)", "void=~is_past"),
     ],
     ("hdl/parts/frame_queue.py", _STAGES + "trim"): [
@@ -26,12 +26,12 @@ TABLE = {
     ("hdl/parts/lockstep.py", _STAGES + "track"): [
         ("a delay line keeps the last stream", "Mux(is_full, ram.read_word, 0)", "ram.read_word"),
     ],
-    ("hdl/stages/track.py", _STAGES + "track"): [
+    ("hdl/sync/track.py", _STAGES + "track"): [
         ("an ignored inversion", ".xor() ^ rate.parity", ".xor()"),
         ("changes that are never forgotten", " - differs[WATCHED]", ""),
         ("scores that never leak", "scores[0] - (scores[0] >> LEAK)", "scores[0]"),
     ],
-    ("hdl/stages/lock.py", _STAGES + "lock and (turn or twins)"): [
+    ("hdl/sync/lock.py", _STAGES + "lock and (turn or twins)"): [
         ("a damaged word breaks the lock", "each.any() for each in", "each.all() for each in"),
         ("a mask that stands still", "mask.rotate_right(1)", "mask"),
     ],

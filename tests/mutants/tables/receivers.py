@@ -3,7 +3,7 @@
 _MODES = "hdl/test_modes mixed"
 
 TABLE = {
-    ("hdl/stages/wide_depuncturer.py", "hdl/test_receiver wide_depuncturer"): [
+    ("hdl/codes/wide_depuncturer.py", "hdl/test_receiver wide_depuncturer"): [
         ("a last beat's filling is kept", "is_sent & ~item.is_past", "is_sent"),
         ("symbols left from the frame before", "left.eq(0), ", ""),
         ("the next frame fills a last step", "moves_on & ~has_ended", "moves_on"),
@@ -19,7 +19,7 @@ TABLE = {
         ("uneven metrics after a zero tail", "-1 if levels else tail", "tail"),
         ("every start is known", " * each.known_start for", " for"),
     ],
-    ("hdl/system/modes.py", _MODES): [
+    ("hdl/decoding/modes.py", _MODES): [
         ("an ignored inversion", "~symbol.level if generator < 0 else ", ""),
         ("a repeated generator is lost", "seen[taps] += 1", "seen[taps] += 0"),
         ("a mode beyond the list is kept", "Mux(chosen < count, chosen, 0)", "chosen"),

@@ -3,7 +3,7 @@
 _VITERBI = "hdl/test_viterbi not k7 and not k9"
 
 TABLE = {
-    ("hdl/system/status.py", _VITERBI): [
+    ("hdl/decoding/status.py", _VITERBI): [
         ("erasures counted as corrected", "^ step.ones) & step.heard", "^ step.ones)"),
         ("an all-erased frame passes", "crc_ok & heard & result.last", "crc_ok & result.last"),
         ("a count kept between frames", "Mux(fresh, 0, count[:-1])", "count[:-1]"),
@@ -22,7 +22,7 @@ TABLE = {
     ("hdl/codes/crc/appender.py", "hdl/test_crc append"): [
         ("a partial word taken as whole", " >> word.unused", ""),
     ],
-    ("hdl/stages/puncturing.py", "hdl/test_receiver puncturer"): [
+    ("hdl/codes/puncturing.py", "hdl/test_receiver puncturer"): [
         ("a gap that is not erased", "symbol.erased | ~takes", "symbol.erased"),
         ("an ignored pattern", "choice.eq(self.choice)", "choice.eq(0)"),
     ],

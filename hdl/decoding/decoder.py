@@ -1,0 +1,174 @@
+"""The decoder that users instantiate: any algorithm's core, with what they all share."""
+
+from collections.abc import Callable
+
+import numpy as np
+from amaranth.hdl import Module
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from viterbium.hdl.codes.feedback import as_message
+from viterbium.hdl.decoders.fano.core import FanoCore
+from viterbium.hdl.decoders.list_decoding.crc_rule import list_core
+from viterbium.hdl.decoders.list_decoding.list_viterbi import ListViterbiCore
+from viterbium.hdl.decoders.search.ranked.cores import adaptive_m_core, adaptive_t_core, m_core
+from viterbium.hdl.decoders.search.threshold.adaptive_viterbi import AdaptiveViterbiCore
+from viterbium.hdl.decoders.viterbi.core import viterbi_core
+from viterbium.hdl.decoding.status import StatusChecker
+from viterbium.hdl.parts.core import WHOLE_STEPS, Core, ExportedCore
+from viterbium.hdl.parts.fields import Field, decoded_fields, input_fields
+from viterbium.hdl.parts.layouts import Beat, bit_layout, step_layout
+from viterbium.hdl.parts.length_guard import LengthGuard
+from viterbium.hdl.parts.payloads import (
+    Vectors,
+    decoded_payloads,
+    messages,
+    step_payloads,
+)
+from viterbium.hdl.parts.pipeline import fork, link
+from viterbium.sim_model import Description, decode, transmit
+from viterbium.sim_model.codes.puncture import UNPUNCTURED
+from viterbium.sim_model.decoders.fit import Fit
+from viterbium.sim_model.decoding.description import require_description
+
+#: By the algorithm's name. A core takes steps, in frames of a valid length, and gives bits with
+#: the algorithm's own status. It declares its ``latency`` and its ``capacity``.
+CORES: dict[str, Callable[[Description], Core]] = {
+    "viterbi": viterbi_core,
+    "m": m_core,
+    "adaptive-m": adaptive_m_core,
+    "adaptive-t": adaptive_t_core,
+    "ava": AdaptiveViterbiCore,
+    "list": list_core,
+    "list-viterbi": ListViterbiCore,
+    "fano": FanoCore,
+}
+
+
+class Decoder(ExportedCore):
+    """Decode frames as ``description`` says. Bit-exact with :func:`viterbium.sim_model.decode`.
+
+    ::
+
+        i ─► length guard ─┬─► the algorithm's core ─► status checker ─► o
+                           └─────────────────────────────────┘
+
+    After ``last``, the whole frame comes out with no further input. Stalls never change the
+    output. No path from an input to an output is combinational.
+
+    Parameters
+    ----------
+    marks_for
+        The test of a later stage that weighs the frames. Each bit then has its symbols as ``mark``,
+        and no frame has ``corrected`` or ``good``.
+
+    Attributes
+    ----------
+    latency
+        Clocks from a step to its bit, at most, when nothing stalls. A core that stores its frame
+        counts them from the frame's last step to its first bit.
+    bits_per_clock
+        The steady rate of a reduced search whose work does not depend on the noise, or None.
+
+    Members
+    -------
+    i : In(stream)
+        ``symbols[j].level``, ``symbols[j].erased`` and ``last``: one trellis step.
+    o : Out(stream)
+        ``bit`` and ``last``; with ``last``, the fields of ``description.status_widths``.
+    controls
+        Only for adaptive Viterbi with ``control_ports``; see :class:`AdaptiveViterbiCore`.
+    """
+
+    kind = "decoder"
+
+    def __init__(self, description: Description, *, marks_for: Fit | None = None) -> None:
+        require_description(description)
+        self.description, self._marks_for = description, marks_for
+        self._core = self._make_core(description.without_feedback())
+        self._checker = self._guard = None
+        if description.status or marks_for:
+            self._checker = StatusChecker(
+                description,
+                marks_for or self._fit(),
+                capacity=self._core.capacity,
+                marks=bool(marks_for),
+            )
+        if "bad_length" in description.status_widths:
+            self._guard = LengthGuard(
+                step_layout(description),
+                shortest=description.min_steps,
+                longest=description.max_steps,
+                filler={"symbols": [{"erased": 1}] * description.code.n},
+                frames=self._core.frames_inside,
+            )
+        assert self._core.latency is not None
+        self.latency: int = self._core.latency + bool(self._guard)
+        if self._checker:
+            self.latency += self._checker.latency + description.tail
+        self.bits_per_clock = self._core.bits_per_clock
+        self.longest_frame = description.max_frame
+        output = bit_layout(description.status_widths)
+        if marks_for and self._checker:
+            status = {k: v for k, v in output.status.items() if k not in ("corrected", "good")}
+            output = Beat(output.own | {"mark": self._checker.o.payload.mark.shape()}, status)
+        members = {
+            "i": In(stream.Signature(step_layout(description))),
+            "o": Out(stream.Signature(output)),
+        }
+        if self._core.control_ports:
+            members["controls"] = self._core.signature.members["controls"]
+        super().__init__(members)
+
+    def _make_core(self, description: Description) -> Core:
+        return CORES[description.decoder.name](description)
+
+    def _fit(self) -> Fit:
+        return self.description.fit
+
+    def fields(self) -> list[Field]:
+        return input_fields(self.i.payload) + decoded_fields(self.o.payload)
+
+    def vectors(self, rng: np.random.Generator) -> Vectors:
+        vectors = Vectors()
+        for message, ebn0_db in zip(messages(self.description, rng), (9, 4, 1), strict=True):
+            symbols = transmit(self.description, message, ebn0_db=ebn0_db, rng=rng)
+            vectors.sent += step_payloads(symbols)
+            vectors.expected += decoded_payloads(decode(self.description, symbols))
+        return vectors
+
+    def notes(self) -> list[str]:
+        return [WHOLE_STEPS] * (self.description.puncture != UNPUNCTURED)
+
+    def idle_options(self) -> dict[str, str]:
+        if self.description.decoder.steps_a_beat == 1:
+            return {}
+        reason = "this core takes one step a clock at most; only the bare decoder is faster"
+        return dict.fromkeys(("lanes", "paired_lanes"), reason)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.core = core = self._core
+        steps = self.i
+        if core.control_ports:
+            wiring.connect(m, core.controls, wiring.flipped(self.controls))
+            core.watch(m, self.i)
+        if guard := self._guard:
+            m.submodules.guard = guard
+            link(m, steps, guard.i)
+            guard.flag(m, self.o)
+            steps = guard.o
+        if not (checker := self._checker):
+            link(m, steps, core.i)
+            bits = as_message(m, self.description.code, core.o)
+            names = (name for name in self.o.payload.shape().members if name != "bad_length")
+            link(m, bits, self.o, **{name: bits.payload[name] for name in names})
+            return m
+        m.submodules.checker = checker
+        fork(m, steps, core.i, checker.steps)
+        m.d.comb += checker.steps.payload.eq(checker.kept(steps.payload.symbols))
+        decoded, own = core.o.payload, checker.i.payload.own
+        link(m, core.o, checker.i, bits=decoded.bit, last=decoded.last)
+        m.d.comb += [own[name].eq(decoded[name]) for name in own.shape().members]
+        checker.give(m, self.o, "bit", bad_length=guard.verdicts.payload if guard else 0)
+        return m

@@ -1,0 +1,22 @@
+"""Defining a stage's core enters it in ``STAGE_CORES`` or ``INVERSE_CORES``. These are ours."""
+
+from viterbium.hdl.stages import (
+    byte_interleave,
+    check,
+    decode,
+    differential,
+    gain,
+    interleave,
+    packets,
+    pages,
+    randomise,
+    rate_match,
+    reed_solomon,
+    verdict,
+)
+from viterbium.hdl.sync import acquire, lock, terminate, track
+
+MODULES = (
+    *(gain, rate_match, interleave, acquire, track, terminate, decode, differential, lock),
+    *(randomise, byte_interleave, reed_solomon, packets, check, pages, verdict),
+)

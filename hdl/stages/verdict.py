@@ -1,0 +1,59 @@
+"""The cores that weigh a frame against its symbols, and that give the verdict."""
+
+import math
+
+from amaranth.hdl import Module
+
+from viterbium.hdl.decoding.tally import Tally
+from viterbium.hdl.parts.layouts import status_widths
+from viterbium.hdl.parts.pipeline import bundle, delayed, has_room, link
+from viterbium.hdl.parts.stage import StageCore
+from viterbium.sim_model.stages import decide, judge, weigh
+
+
+class Weigh(StageCore):
+    """Throughput: 1 bit a clock. ``o.ready`` reaches ``i.ready`` combinationally."""
+
+    model, bits_per_clock = weigh.Weigh, 1
+
+    def elaborate(self, platform: object) -> Module:
+        m, given, result = Module(), self.i.payload, self.o.payload
+        tally = Tally(self.stage.fit, len(given.mark), longest=self.stage.input.frame)
+        passed = ["bit", "last", *status_widths(given.shape())]
+        m.d.comb += self.i.ready.eq(has_room(self.o))
+        with m.If(self.i.ready):
+            weight = tally.weigh(m, given.mark, last=given.last)
+            valid = delayed(m, self.i.valid, tally.clocks, reset=True)
+            beat = delayed(m, bundle(**{name: given[name] for name in passed}), tally.clocks)
+            status = tally.status(tally.run(m, weight, valid=valid, last=beat.last))
+            m.d.sync += self.o.valid.eq(valid)
+            beat = delayed(m, beat)
+        values = {name: beat[name] for name in passed} | status
+        m.d.comb += [result[name].eq(values[name]) for name in result.shape().members]
+        return m
+
+
+class Judge(StageCore):
+    """Latency: none. Every path is combinational."""
+
+    model, is_wide, latency, bits_per_clock = judge.Judge, True, 0, math.inf
+
+    def elaborate(self, platform: object) -> Module:
+        m, given = Module(), self.i.payload
+        values = {name: given[name] for name in given.shape().members}
+        values = self.stage.judged(values)
+        values["good"] &= given.last
+        link(m, self.i, self.o, **{name: values[name] for name in self.o.payload.shape().members})
+        return m
+
+
+class Decide(StageCore):
+    """Latency: none. Every path is combinational."""
+
+    model, latency, bits_per_clock = decide.Decide, 0, 1
+
+    def elaborate(self, platform: object) -> Module:
+        m, given = Module(), self.i.payload
+        rest = {name: given[name] for name in ("last", *status_widths(given.shape()))}
+        link(m, self.i, self.o, bit=given.soft > 0, **rest)
+        return m

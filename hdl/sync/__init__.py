@@ -1,0 +1,1 @@
+"""The cores that find a stream's alignment and its frames."""

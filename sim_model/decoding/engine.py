@@ -1,0 +1,139 @@
+"""What the model, a simulated core and a board have in common: symbols in, frames out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+import numpy as np
+import numpy.typing as npt
+
+from viterbium.sim_model.base.arrays import ERASED, Bits, Flags, Indices, Symbols
+from viterbium.sim_model.base.errors import InputError
+from viterbium.sim_model.decoders.algorithm import Status
+from viterbium.sim_model.decoding.description import Description, require_description
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """Decoded bits, and the status of the frames that end among them.
+
+    Attributes
+    ----------
+    bits
+        The bits of all frames, one after another.
+    ends
+        For each frame that ends here, the index after its last bit.
+    status
+        For each field of ``Description.status_widths``, a value for each of those frames.
+    """
+
+    bits: Bits = field(default_factory=lambda: np.zeros(0, np.uint8))
+    ends: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
+    status: Status = field(default_factory=dict)
+
+    @classmethod
+    def of_frames(cls, frames: Bits, status: Status) -> Self:
+        """Wrap ``(frames, bits)``."""
+        return cls(frames.ravel(), frames.shape[1] * np.arange(1, len(frames) + 1), status)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Put consecutive results together."""
+        if not parts:
+            return cls()
+        starts = np.cumsum([0] + [len(part.bits) for part in parts[:-1]])
+        names = dict.fromkeys(name for part in parts for name in part.status)
+        return cls(
+            np.concatenate([part.bits for part in parts]),
+            np.concatenate([part.ends + start for part, start in zip(parts, starts, strict=True)]),
+            {n: np.concatenate([p.status[n] for p in parts if n in p.status]) for n in names},
+        )
+
+    def split(self, count: int) -> tuple[Self, Self]:
+        """Return the first ``count`` bits and the rest, each with the frames that end in it."""
+        frames = int(np.searchsorted(self.ends, count, side="right"))
+        before = {name: values[:frames] for name, values in self.status.items()}
+        after = {name: values[frames:] for name, values in self.status.items()}
+        return (
+            type(self)(self.bits[:count], self.ends[:frames], before),
+            type(self)(self.bits[count:], self.ends[frames:] - count, after),
+        )
+
+    @property
+    def frames(self) -> list[Bits]:
+        """The bits of each frame that ends here."""
+        return np.split(self.bits, self.ends)[:-1]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Decoded):
+            return NotImplemented
+        return (
+            np.array_equal(self.bits, other.bits)
+            and np.array_equal(self.ends, other.ends)
+            and all(
+                np.array_equal(self.status.get(name, []), other.status.get(name, []))
+                for name in self.status | other.status
+            )
+        )
+
+
+class Engine(ABC):
+    """A decoder that keeps its place between calls. Close it, or use it in a ``with`` block.
+
+    Attributes
+    ----------
+    description
+        What it decodes.
+    clocks
+        Clocks simulated so far, else None. A simulated board's include those of its link.
+    """
+
+    name: ClassVar[str]
+    clocks: int | None = None
+
+    def __init__(self, description: Description) -> None:
+        require_description(description)
+        self.description, self.symbols_a_step = description, description.code.n
+
+    def decode(self, symbols: npt.ArrayLike) -> Decoded:
+        """Decode whole frames: one of ``(steps, n)`` levels, or ``(frames, steps, n)``."""
+        frames = np.asarray(symbols)
+        if frames.ndim not in (2, 3) or frames.shape[-2] == 0:
+            raise InputError(
+                f"symbols must be shaped (steps, n) or (frames, steps, n), not {frames.shape}"
+            )
+        last = np.zeros(frames.shape[:-1], bool)
+        last[..., -1] = True
+        return self.feed(frames.reshape(-1, frames.shape[-1]), last.ravel())
+
+    def feed(self, symbols: npt.ArrayLike, last: npt.ArrayLike = False) -> Decoded:
+        """Take ``(steps, n)`` levels, and return the output that is ready.
+
+        ``last`` holds a flag for each step that ends a frame, or one flag for the final step.
+        A frame that has ended is returned in full. How the symbols are cut into calls never
+        changes the output as a whole.
+        """
+        levels, flags = np.asarray(symbols), np.asarray(last, bool)
+        n, top = self.symbols_a_step, (1 << self.description.soft_bits) - 1
+        if levels.ndim != 2 or levels.shape[1] != n:
+            raise InputError(f"symbols must be shaped (steps, {n}), not {levels.shape}")
+        if levels.dtype.kind not in "iub" or ((levels < ERASED) | (levels > top)).any():
+            raise InputError(f"symbols must be integers from 0 to {top}, or ERASED; see quantise()")
+        if flags.ndim == 0 and (len(levels) or not flags):
+            flags = flags & (np.arange(len(levels)) == len(levels) - 1)
+        if flags.shape != levels.shape[:1]:
+            raise InputError("last must hold a flag for each step, or one for the final step")
+        return self._feed(levels.astype(np.int16, copy=False), flags)
+
+    @abstractmethod
+    def _feed(self, symbols: Symbols, last: Flags) -> Decoded: ...
+
+    def close(self) -> None:  # noqa: B027 (the model holds nothing)
+        """Release the simulation or the port."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,111 @@
+"""The golden model as an engine: cuts its input into frames and runs the algorithm on them."""
+
+from itertools import groupby
+
+import numpy as np
+import numpy.typing as npt
+
+from viterbium.sim_model.base.arrays import Flags, Symbols, erased
+from viterbium.sim_model.codes.coding import Termination
+from viterbium.sim_model.codes.feedback import message_of
+from viterbium.sim_model.decoding.description import Description
+from viterbium.sim_model.decoding.engine import Decoded, Engine
+from viterbium.sim_model.decoding.status import StatusTally
+
+#: Longer frames are decoded piece by piece, where the description sets no limit.
+_LONG_STEPS = 4096
+
+
+def decode(description: Description, symbols: npt.ArrayLike) -> Decoded:
+    """Decode one frame of ``(steps, n)`` levels, or ``(frames, steps, n)``, in the golden model.
+
+    Examples
+    --------
+    >>> from viterbium.sim_model import Code
+    >>> description = Description(Code.parse("7,5"), termination="zero-tail", soft_bits=1)
+    >>> decoded = decode(description, [[1, 1], [0, 0], [0, 0], [1, 0], [1, 1]])
+    >>> decoded.bits.tolist(), decoded.status["corrected"].tolist()
+    ([1, 0, 1], [1])
+    """
+    return ModelEngine(description).decode(symbols)
+
+
+class ModelEngine(Engine):
+    """The golden model. Every core must return what this returns."""
+
+    name = "model"
+
+    def __init__(self, description: Description) -> None:
+        super().__init__(description)
+        self._held = erased(0, description.code.n)  # the start of a frame that has not ended
+        self._long: _LongFrame | None = None
+
+    def _feed(self, symbols: Symbols, last: Flags) -> Decoded:
+        ends = np.flatnonzero(last) + 1
+        parts, start = [], 0
+        if len(ends) and (self._long or len(self._held)):
+            start, ends = int(ends[0]), ends[1:]
+            parts.append(self._continue_frame(symbols[:start], last=True))
+        for steps, run in groupby(np.diff(ends, prepend=start).tolist()):
+            count = len(list(run))
+            frames = symbols[start : start + count * steps].reshape(count, steps, -1)
+            start += count * steps
+            if self._is_long(steps):
+                parts += [self._continue_frame(frame, last=True) for frame in frames]
+            else:
+                parts.append(self._decode_frames(frames))
+        if start < len(symbols):
+            parts.append(self._continue_frame(symbols[start:], last=False))
+        return Decoded.join(parts)
+
+    def _is_long(self, steps: int) -> bool:
+        return self.description.max_steps is None and steps > _LONG_STEPS
+
+    def _continue_frame(self, symbols: Symbols, last: bool) -> Decoded:
+        description = self.description
+        symbols = np.concatenate([self._held, symbols])
+        self._held = symbols[:0].copy()
+        if (
+            self._long
+            or self._is_long(len(symbols))
+            or description.termination == Termination.STREAM
+        ):
+            frame = self._long or _LongFrame(description)
+            self._long = None if last else frame
+            return frame.feed(symbols, last)
+        if last:
+            return self._decode_frames(symbols[None])
+        # One step past the limit is enough to flag the frame.
+        self._held = symbols[: (description.max_steps or len(symbols)) + 1]
+        return Decoded()
+
+    def _decode_frames(self, frames: Symbols) -> Decoded:
+        description = self.description
+        count, steps, n = frames.shape
+        padding = erased(count, max(0, description.min_steps - steps), n)
+        frames = np.concatenate([frames[:, : description.max_steps], padding], axis=1)
+        bits, own_status = description.decoder.without_target().decode_frames(description, frames)
+        bits = message_of(description.code, bits)
+        tally = StatusTally(description, count)
+        tally.add(frames, bits)
+        return Decoded.of_frames(bits, tally.finish(own_status, frames.shape[1] != steps))
+
+
+class _LongFrame:
+    def __init__(self, description: Description) -> None:
+        self._decoder = description.decoder.without_target().open_long_frame(description)
+        self._tally = StatusTally(description, frames=1)
+        self._undecided = erased(0, description.code.n)
+        self._code, self._history = description.code, np.zeros(description.code.memory, np.uint8)
+
+    def feed(self, symbols: Symbols, last: bool) -> Decoded:
+        found, own_status = self._decoder.feed(symbols, last)
+        bits = message_of(self._code, found, self._history)
+        self._history = np.concatenate([self._history, found])[-self._code.memory :]
+        undecided = np.concatenate([self._undecided, symbols])
+        decided = len(undecided) if last else len(bits)
+        self._tally.add(undecided[None, :decided], bits[None])
+        self._undecided = undecided[decided:]
+        if last:
+            return Decoded.of_frames(bits[None], self._tally.finish(own_status))
+        return Decoded(bits)

@@ -1,0 +1,1 @@
+"""What passes between stages, and what a stage is."""

@@ -1,0 +1,1 @@
+"""Finding the alignment of a stream, and its frames."""

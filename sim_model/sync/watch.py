@@ -1,0 +1,114 @@
+"""Looking for the next frame's sync word, which shows whether the signal slipped in this one.
+
+A whole Reed-Solomon codeword stays one when it is complemented, or turned by whole bytes. So if the
+carrier slips by half a cycle, or samples are lost or doubled, within a frame's first bytes, the
+frame is "corrected" into one that was never sent. The next word then has the other polarity or lies
+elsewhere, and the corrections lie at the frame's start.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import reduce
+from operator import and_, attrgetter
+from typing import Any, NamedTuple, Self, TypeVar
+
+#: Bytes at each end of a frame whose corrections are looked at.
+END_BYTES = 8
+_Match = TypeVar("_Match")
+
+
+class Next(IntEnum):
+    """Where the next sync word was seen. Of several sightings, the first in this list counts."""
+
+    IN_PLACE = 0
+    INVERTED = 1  # in place, with the other polarity
+    CHANGED = 2  # in place, in some other alignment
+    EARLY = 3
+    LATE = 4
+    UNSEEN = 5
+
+
+#: The width of the status field ``next_word``.
+NEXT_BITS = max(Next).bit_length()
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Where to look, counted in the stream's items from the place at which the next word is due.
+
+    Attributes
+    ----------
+    slack
+        A word that is nearer than this is in place. Some transmitters put a bit between frames.
+    early, late
+        How far it may lie before and after. A frame is judged only ``late`` items after its end.
+    """
+
+    slack: int
+    early: int
+    late: int
+
+    @classmethod
+    def of(cls, word: int, frame: int, *, lost_bytes: int, per_bit: float = 1) -> Self | None:
+        """For words and frames of these lengths; None if a frame is too short to be watched.
+
+        ``lost_bytes`` is the most that a frame can lose and still pass its checks. ``per_bit`` is
+        the number of items for each bit.
+        """
+        slack = round(4 * per_bit)
+        late = max(round(32 * per_bit), (word + 1) // 2 + slack)
+        room = word + frame - late - 3  # a core's counter tells ages from 3 up
+        early = min(max(word, round(8 * lost_bytes * per_bit) + slack), room)
+        return cls(slack, early, late) if word <= early and slack < early else None
+
+    def near(self, due: int, matches: Sequence[_Match]) -> Sequence[_Match]:
+        """Of ``matches``, which are in the order of their ``start``, those that it covers."""
+        bounds = (due - self.early, due + self.late)
+        return matches[slice(*(bisect_left(matches, at, key=attrgetter("start")) for at in bounds))]
+
+    def next_word(self, sightings: Iterable[tuple[int, Next]]) -> Next:
+        """From the distance of each that it covers, and what that would be if it were in place."""
+        found = (
+            in_place if abs(distance) < self.slack else Next.EARLY if distance < 0 else Next.LATE
+            for distance, in_place in sightings
+        )
+        return min(found, default=Next.UNSEEN)
+
+
+class Slip(NamedTuple):
+    """Whether a corrected frame ``is_complement`` of the one sent, or else ``is_suspect``."""
+
+    is_complement: Any
+    is_suspect: Any
+
+
+def slip_in_codewords(next_word: Any, head: Sequence[Any], tail: Sequence[Any]) -> Slip:
+    """Judge a frame of whole Reed-Solomon codewords. It takes the model's arrays, or signals.
+
+    ``head`` and ``tail`` flag which of the ``END_BYTES`` were corrected, from the outside in. Noise
+    seldom spoils all of them, so a full run shows at which end the slip lay.
+    """
+    touches_head, touches_tail = head[0] | head[1], tail[0] | tail[1]
+    at_head, at_tail = reduce(and_, head) & ~touches_tail, reduce(and_, tail) & ~touches_head
+    # A word that is four bytes late or more is not seen, but as many first bytes are then wrong.
+    three_of_four = head[0] & head[1] & (head[2] | head[3]) | touches_head & head[2] & head[3]
+    is_suspect = (
+        (next_word == Next.INVERTED) & ~at_head & ~at_tail
+        | (next_word == Next.CHANGED) & ~at_tail
+        | (next_word == Next.EARLY)
+        | (next_word == Next.LATE) & touches_head
+        | (next_word == Next.UNSEEN) & three_of_four
+    )
+    return Slip((next_word == Next.INVERTED) & at_head, is_suspect)
+
+
+def slip_in_frame(next_word: Any, *, has_crc: bool) -> Any:
+    """Whether any other frame is suspect. A CRC notices an inversion, but not all shifts."""
+    is_early = next_word == Next.EARLY
+    return (
+        is_early
+        if has_crc
+        else is_early | (next_word == Next.INVERTED) | (next_word == Next.CHANGED)
+    )

@@ -1,0 +1,43 @@
+"""What describes a link whose decoder is a stage with a code of its own."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from viterbium.sim_model.base.arrays import Bits
+from viterbium.sim_model.base.errors import require_range
+from viterbium.sim_model.codes.crc import Crc
+from viterbium.sim_model.decoders.task import LONGEST_FRAME
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frames:
+    """The fields of a :class:`Description` that do not belong to a convolutional code."""
+
+    frame: int | None = None
+    crc: Crc | None = None
+    soft_bits: int = 4
+    segments: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        require_range("`soft_bits`", self.soft_bits, 1, 8)
+        if self.frame is not None or self.crc:
+            require_range("`frame`", self.frame, self.check_bits + 1, LONGEST_FRAME)
+
+    @property
+    def check_bits(self) -> int:
+        """Bits of a frame that are not payload."""
+        return self.crc.width if self.crc else 0
+
+    def remove_crc(self, frames: Bits) -> Bits:
+        """The payload of ``(..., bits)`` frames."""
+        return frames[..., : frames.shape[-1] - self.check_bits]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return it in JSON's types."""
+        return {"code": None} | vars(self) | {"crc": self.crc and str(self.crc)}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Read what :meth:`to_dict` wrote."""
+        crc = Crc.parse(stored["crc"]) if stored["crc"] else None
+        return cls(frame=stored["frame"], crc=crc, soft_bits=stored["soft_bits"])

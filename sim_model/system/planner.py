@@ -1,0 +1,314 @@
+"""From a link's options to its stages: the one place that knows which stages go together.
+
+The receiver, with the option that asks for each stage. The transmitter is the same, upwards. ::
+
+    points ─► demap             modulation
+    values ─► quantise
+              gain              agc
+    levels ─► uncoded sync      sync_word, before terminated frames
+              rate match        rate_match
+              deinterleave      interleaver
+              align, depuncture align, find_rate
+     steps ─► DECODE            code, decoder
+      bits ─► differential      differential
+              find frames       sync_word, or frame in a stream
+    frames ─► weigh the fit
+              derandomise       randomiser, but for DVB's
+              deinterleave      byte_interleaver
+              Reed-Solomon      reed_solomon
+              derandomise       randomiser = "dvb"; the frames are then transport packets
+              check             crc, page_crc
+              judge ─► frames, each with ``good``
+
+A stage of another package stands where its ``order`` puts it. If it is a decoder, it takes the
+place of depuncturing and decoding.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from viterbium.sim_model.base.errors import InputError
+from viterbium.sim_model.codes.coding import Coding, Termination
+from viterbium.sim_model.decoders.fit import Fit
+from viterbium.sim_model.decoding.description import Description
+from viterbium.sim_model.stages.byte_interleave import ByteInterleave
+from viterbium.sim_model.stages.check import Check
+from viterbium.sim_model.stages.decide import Decide
+from viterbium.sim_model.stages.decode import Decode
+from viterbium.sim_model.stages.demap import Demap, Digitise, FixedDemap, Modulated
+from viterbium.sim_model.stages.depuncture import Depuncture
+from viterbium.sim_model.stages.differential import Differential
+from viterbium.sim_model.stages.gain import Gain
+from viterbium.sim_model.stages.interleave import Interleave
+from viterbium.sim_model.stages.judge import Judge
+from viterbium.sim_model.stages.modes import Modes
+from viterbium.sim_model.stages.packets import Packets
+from viterbium.sim_model.stages.pages import Pages
+from viterbium.sim_model.stages.quantise import Quantise
+from viterbium.sim_model.stages.randomise import Disperse, Randomise
+from viterbium.sim_model.stages.rate_match import RateMatch
+from viterbium.sim_model.stages.reed_solomon import ReedSolomon
+from viterbium.sim_model.stages.weigh import Weigh
+from viterbium.sim_model.streams.port import Kind, Port
+from viterbium.sim_model.streams.stage import Stage
+from viterbium.sim_model.sync.acquire import Acquire, Terminate, Trim
+from viterbium.sim_model.sync.acquisition import Plan
+from viterbium.sim_model.sync.align import Align, Track
+from viterbium.sim_model.sync.framing import Framing
+from viterbium.sim_model.sync.lock import Lock, UncodedSync
+from viterbium.sim_model.sync.locking import Comb
+from viterbium.sim_model.sync.options import Aligning, Syncing
+from viterbium.sim_model.sync.sync import Sync
+from viterbium.sim_model.sync.tracking import Rate, rates_of
+from viterbium.sim_model.sync.twins import complement_caveat, twin_masks
+from viterbium.sim_model.system.finders import acquisition_plan, has_whole_codewords, watch_for
+from viterbium.sim_model.system.joining import joined, length_into
+from viterbium.sim_model.system.request import Hardware, Request
+
+#: Each of these holds one group of a link's options.
+OPTION_GROUPS: tuple[type[Stage], ...] = (
+    *(Demap, Quantise, Gain, RateMatch, Interleave, Align, Differential, Sync, Randomise),
+    *(ByteInterleave, ReedSolomon, Pages),
+)
+_Kind = TypeVar("_Kind", bound=Stage)
+
+
+def plan(request: Request) -> tuple[Stage, ...]:
+    """The link's stages in the receiver's order, each with all its parameters and its ports."""
+    request.refuse_contradictions()
+    frame = None if request.is_stream else request.description.frame
+    coded = _in_order(request, _on_symbols(request), _decoding(request) if request.code else ())
+    first = _in_order(request, _front_end(request, coded), _uncoded_sync(request, coded), coded)
+    stages = _in_order(request, first, _on_frames(request))
+    decoder = next(stage for stage in stages if stage.is_decoder())
+    if decoder.gives == Kind.SOFT_BITS and any(stage.takes == Kind.BITS for stage in stages):
+        stages = _in_order(request, stages, [Decide()])
+    hardware = request.hardware or Hardware()
+    counts = {"modulation": len(hardware.modulations), "pattern": hardware.codings}
+    choices = {name: (count - 1).bit_length() for name, count in counts.items() if count > 1}
+    return joined(stages, Port(stages[0].takes, choices=choices), frame)
+
+
+def _front_end(request: Request, later: Sequence[Stage]) -> Iterator[Stage]:
+    """From points or values to levels. A core demaps at a fixed scale, with no quantiser."""
+    points, gain, code = request.given(Modulated), request.given(Gain), request.code
+    soft_bits, has_frames = request.description.soft_bits, bool(request.description.frame)
+    first_bits = None if gain else soft_bits  # a gain control takes samples
+    if points and (hardware := request.hardware):
+        yield _made(Digitise, points)
+        own = {"modulations": hardware.modulations, "is_wide": hardware.wide or bool(gain)}
+        yield _made(FixedDemap, points, has_frames=has_frames, soft_bits=first_bits, **own)
+    else:
+        if points:
+            yield _made(Demap, points, has_frames=has_frames)
+        scale = code.decoder.step_scale(soft_bits) if code else 1.0
+        if (repeats := request.given(RateMatch)) and request.description.frame:
+            places = length_into(later, request.description.frame, repeats.order + 1)
+            # A repeated symbol is mostly noise, and to clip that costs its sum tenths of a dB.
+            scale *= 2 if places and (repeats.rate_match or 0) >= 2 * places else 1
+        yield _made(Quantise, request.given(Quantise), soft_bits=first_bits, scale=scale)
+    if gain:
+        yield _made(Gain, gain, soft_bits=soft_bits)
+
+
+def _uncoded_sync(request: Request, later: Sequence[Stage]) -> Iterator[Stage]:
+    sync, frame = request.given(Syncing), request.description.frame
+    if sync and frame and not request.is_stream:
+        symbols = length_into(later, frame, UncodedSync.order + 1) or 0
+        comb = Comb(sync.words, symbols, symbols, watch=watch_for(request, sync, symbols))
+        yield _made(UncodedSync, sync, comb=comb)
+
+
+def _on_symbols(request: Request) -> Iterator[Stage]:
+    bits, code = request.description.frame or 0, request.code
+    if repeats := request.given(RateMatch):
+        yield _made(RateMatch, repeats, bits=bits, steps=bits + (code.tail if code else 0))
+    if interleave := request.given(Interleave):
+        yield _made(Interleave, interleave, coding=code)
+
+
+def _decoding(request: Request) -> Iterator[Stage]:
+    """From levels to frames of bits, around a convolutional decoder."""
+    code, hardware = request.code, request.hardware or Hardware()
+    assert code
+    own, fit = _decoders_description(request, code), _fit_of_frames(request, code)
+    decoder: dict[str, Any] = {"description": own, "sent": _sent(request, own), "weighed_by": fit}
+    decoder["runs_on"] = request.is_stream and bool(code.frame)
+    lanes = own.decoder.steps_a_beat if hardware.wide and _is_last(request) else 1
+    cuts, rates = _cuts(request, code), _tracked_rates(request, code)
+    align, sync = request.given(Aligning), request.given(Syncing)
+
+    if cuts:  # a long sync word is found in the symbols, and the decoder gets each frame apart
+        yield _made(Acquire, align, plan=cuts)
+        if sync and sync.coded_sync:
+            yield Terminate(plan=cuts)
+    elif rates:  # the code's parity checks give the alignment, and frames are found in the bits
+        yield _made(Track, align, description=own, caveat=_caveat(request, code), rates=rates)
+    elif align:  # the same with hindsight, which no core has
+        yield _made(Align, align, description=own, caveat=_caveat(request, code))
+    elif not hardware.modes:  # the stream or its frames are aligned already
+        yield Depuncture(description=own, patterns=hardware.patterns, lanes=lanes * hardware.wide)
+
+    if hardware.modes:
+        modes = tuple(_decoders_description(request, each) for each in hardware.modes)
+        yield Modes(**decoder, modes=modes, is_wide=hardware.wide)
+    else:
+        yield Decode(**decoder, lanes=lanes)
+    if differential := request.given(Differential):
+        yield _made(Differential, differential, has_frames=bool(code.frame))
+    if request.is_stream and code.frame:
+        yield _finder(request, code, own, cuts, rates)
+    if fit:
+        yield Weigh(fit=fit, counts=code.status)
+
+
+def _cuts(request: Request, code: Description) -> Plan | None:
+    """How frames are cut from the symbols, if they are to be and can be."""
+    align, sync = request.given(Aligning), request.given(Syncing)
+    if not (sync and sync.coded_sync):
+        is_live = align and align.align == "live" and not align.find_rate
+        return acquisition_plan(request, code) if is_live else None
+    if cuts := acquisition_plan(request, code):
+        return cuts
+    raise InputError(
+        f"`decoder='{code.decoder.name}'` takes terminated frames, which a coded sync word makes "
+        "only if it is one word of 32 bits or more, at rate 1/2; if the word is sent uncoded give "
+        "`termination`, or else use `decoder='viterbi'`"
+    )
+
+
+def _tracked_rates(request: Request, code: Description) -> tuple[Rate, ...]:
+    """The rates that a stream may have, if it is aligned live by its parity checks."""
+    align = request.given(Aligning)
+    if not align or align.align != "live" or _cuts(request, code):
+        return ()
+    if align.find_rate:
+        return rates_of(str(align.find_rate), code.code)
+    return (Rate(code.code, code.puncture),)
+
+
+def _caveat(request: Request, code: Description) -> str | None:
+    """What to say of an aligned stream in which nothing tells the bits from their complement."""
+    is_settled = (
+        request.given(Syncing) or request.given(Differential) or _is_checked_as_cut(request)
+    )
+    return None if is_settled else complement_caveat(code.code, code.puncture)
+
+
+def _finder(
+    request: Request, code: Description, own: Description, cuts: Plan | None, rates: Sequence[Rate]
+) -> Stage:
+    """What cuts frames from the decoder's bits. Only a plain word is searched for in hindsight."""
+    sync, align, frame = request.given(Syncing) or Sync(), request.given(Aligning), code.frame or 0
+    differential, watch = bool(request.given(Differential)), watch_for(request, sync, frame)
+    if cuts:
+        return _made(Trim, sync, lead=0 if sync.coded_sync else cuts.lead, frame=frame)
+    if not sync.is_plain or (sync.sync_word and rates):
+        patterns = [each.puncture for each in rates] or [code.puncture] * bool(align)
+        masks = twin_masks(code.code, patterns, differential)
+        comb = Comb(sync.words, frame, sync.shortest_frame or frame, masks, watch)
+        return _made(Lock, sync, comb=comb)
+    crc = code.crc if _is_checked_as_cut(request) else None
+    framing = Framing(frame, sync.words[0], differential, crc, bool(align), watch)
+    return _made(Sync, sync, description=own, framing=framing)
+
+
+def _on_frames(request: Request) -> Iterator[Stage]:
+    randomise, outer = request.given(Randomise), request.given(ReedSolomon)
+    is_dvb = randomise is not None and randomise.sequence.frames > 1
+    if randomise and not is_dvb:
+        yield _made(Randomise, randomise, finds_blanks=has_whole_codewords(request))
+    if interleave := request.given(ByteInterleave):
+        yield _made(ByteInterleave, interleave, turns=len((request.given(Syncing) or Sync()).words))
+    if outer:
+        yield _made(ReedSolomon, outer, bit_order=request.bit_order)
+    if is_dvb:
+        yield _made(Disperse, randomise)
+        yield from [Packets()] * bool(outer)
+    crc, is_cut = request.description.crc, _is_cut(request)
+    is_late = _hides_crc(request) or not request.code or request.is_stream
+    is_checked = bool(crc and request.description.frame and is_late)
+    if crc and is_checked:  # or else the decoder has checked it
+        yield Check(crc=crc)
+    if pages := request.given(Pages):
+        yield pages
+    if is_cut or outer or is_checked or pages:
+        yield Judge()
+
+
+def _is_cut(request: Request) -> bool:
+    """Whether a stage cuts the frames from a stream."""
+    return bool(request.given(Syncing) or (request.is_stream and request.description.frame))
+
+
+def _hides_crc(request: Request) -> bool:
+    """Whether a stage changes the frames before their CRC can be checked."""
+    others = (
+        each for each in request.outside if each.takes.is_decoded and each.order < Check.order
+    )
+    first = Syncing.order if request.is_stream else 0
+    changes_frames = any(each.order > first for each in others)
+    return changes_frames or any(map(request.given, (Randomise, ByteInterleave, ReedSolomon)))
+
+
+def _is_checked_as_cut(request: Request) -> bool:
+    """Whether the CRC can help a search for frames."""
+    return bool(request.description.crc and request.description.frame and not _hides_crc(request))
+
+
+def _is_last(request: Request) -> bool:
+    """Whether no stage follows the decoder."""
+    later = any(each.order > Decode.order for each in request.chosen if each.options())
+    return not (later or _is_cut(request))
+
+
+def _decoders_description(request: Request, code: Description) -> Description:
+    """What the decoder is built for. A decoder that needs the CRC gets it as it is randomised."""
+    if code.termination == Termination.STREAM and code.frame:
+        return replace(code, frame=None, crc=None)
+    if not (code.crc and code.frame and _hides_crc(request)):
+        return code
+    if plain := request.without_crc(code):
+        return plain
+    randomise = request.given(Randomise)
+    only_that = replace(request, chosen=[each for each in request.chosen if each is not randomise])
+    if not randomise or _hides_crc(only_that) or code.segments > 1:
+        raise InputError(
+            f"`decoder='{code.decoder.name}'` needs the CRC while it searches, and can see one CRC "
+            "through a `randomiser`, but through no other stage; use `decoder='viterbi'`"
+        )
+    return replace(code, crc=code.crc.masked(randomise.sequence.bits(code.frame)))
+
+
+def _sent(request: Request, own: Description) -> Coding:
+    """What the encoder does. It adds the CRC only if no later stage checks that."""
+    if request.is_stream and request.description.frame:
+        return Coding(own.code, puncture=own.puncture)
+    crc = None if own.frame and _hides_crc(request) else own.crc
+    coding = Coding(own.code, termination=own.termination, frame=own.frame, puncture=own.puncture)
+    return replace(coding, crc=crc, segments=own.segments)
+
+
+def _fit_of_frames(request: Request, code: Description) -> Fit | None:
+    """The test for frames that the decoder does not weigh itself.
+
+    It cannot weigh those that are cut from its output, and without status it weighs none. Then only
+    erasures are counted, which takes little logic. Interleaved bytes have no symbols of their own.
+    """
+    is_cut_later = code.termination == Termination.STREAM and code.frame is not None
+    if is_cut_later and code.status:
+        return code.fit
+    is_judged = _is_cut(request) or request.given(ReedSolomon)
+    return Fit.of_erasures(code.soft_bits) if is_judged and not code.status else None
+
+
+def _made(kind: type[_Kind], holder: Stage | None, **parameters: Any) -> _Kind:
+    """A stage with the options that ``holder`` has, and with planned ``parameters``."""
+    return kind(**(holder.options() if holder else {}), **parameters)
+
+
+def _in_order(request: Request, *groups: Any) -> list[Stage]:
+    """The stages of ``groups``, and those of other packages, by their ``order``."""
+    stages = {stage.name: stage for group in (request.outside, *groups) for stage in group}
+    return sorted(stages.values(), key=lambda stage: stage.order)
