@@ -357,6 +357,9 @@ def chosen_options(link: Link) -> dict[str, Any]:
     options = {name: value for name, value in options_of(link).items() if value is not None}
     if isinstance(link.description, Frames):
         return options
+    if (successor := link.description.decoder.successor()) != link.description.decoder:
+        description = replace(link.description, decoder=successor)
+        return chosen_options(Link(description, link.stages, bit_order=link.bit_order))
     for name in (*vars(link.description.decoder), "max_frame", "termination", "constraint_length"):
         fewer = {other: value for other, value in options.items() if other != name}
         with suppress(InputError):

@@ -128,12 +128,14 @@ def _typed(path: Path, text: str) -> dict[str, Any]:
         name = key.lower().replace("-", "_")
         if name.startswith("no_") and name not in known and isinstance(value, bool):
             name, value = name.removeprefix("no_"), not value
-        if name not in known:
+        if name not in known and name != "paired_lanes":
             hint = nearest(key.lower(), [each.replace("_", "-") for each in known])
             raise InputError(f"{path} has a key {key!r}, which is no option; {hint}")
         if name in options:
             raise InputError(f"{path} gives {key} twice; keep one")
         options[name] = value
+    if (lanes := options.pop("paired_lanes", 1)) != 1:  # an earlier release's name
+        options["lanes"] = lanes
     for name in options.keys() & {"decoder", "termination"}:
         options[name] = options[name].lower() if isinstance(options[name], str) else options[name]
     for name in options.keys() & {"frame", "max_frame", "soft_bits", "constraint_length"}:

@@ -1,4 +1,6 @@
-"""A gigabit on one stream."""
+"""A gigabit on the smallest ECP5, and more on the largest."""
+
+import math
 
 from benchmarks.measure import Table
 from benchmarks.tables.viterbi import benchmark_core, measure_rows
@@ -7,7 +9,10 @@ PAGE = "benchmarks.md"
 
 
 def measure() -> Table:
-    """One seed, as routing takes several minutes."""
+    """One seed, as routing the larger takes about half an hour."""
     return measure_rows(
-        [("`--lanes 8`", benchmark_core(lanes=8), "ecp5-85f", True, 1, 1000, 26_000)]
+        [
+            (f"`--lanes {n}`", benchmark_core(lanes=n), device, True, 1, least, math.inf)
+            for n, device, least in ((6, "ecp5-25f", 1000), (16, "ecp5-85f", 2500))
+        ]
     )

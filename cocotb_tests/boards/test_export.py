@@ -37,7 +37,7 @@ def simulate(folder, *sources):
         soak("--core node-sync --code k3"),
         "--code k3 --channels 3 --frame 60",
         soak("--code k5 --channels 32 --acs-units 4 --frame 60"),
-        soak("--code k3 --paired-lanes 4 --crc CRC-3/GSM --word-bits 8"),
+        soak("--code k3 --lanes 4 --crc CRC-3/GSM --word-bits 8"),
         soak("--code k3 --wide --puncture 1110 --symbol-format twos-complement --word-bits 8"),
         "--mode k3 --mode=-17,15,13 --frame 20 --wide",
     ],

@@ -46,7 +46,7 @@ CASES = [
     "--code k3 --channels 5 --frame 24 --crc CRC-3/GSM --registers",
     soak("--code k3 --channels 2 --family ecp5"),
     soak("--code k5 --channels 4 --acs-units 4 --best-state"),
-    soak("--code k3 --paired-lanes 4 --crc CRC-3/GSM --word-bits 8"),
+    soak("--code k3 --lanes 4 --crc CRC-3/GSM --word-bits 8"),
     "--wrapper viterbi_v7_0",
     "--mode k3 --mode k4 --frame 24 --wide --modulation 16qam --modulation bpsk",
     *(

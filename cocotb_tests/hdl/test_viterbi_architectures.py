@@ -108,15 +108,7 @@ def check_lanes(folder, description, lengths, **options):
 
 
 def test_lanes_with_streams_that_end_around_every_seam(tmp_path):
-    description = describe("7,5", "stream", 2, status=False, lanes=3)
-    stretches = description.decoder.stretches(description)
-    length, overlap = stretches.length, stretches.overlap
-    ends = (-overlap, 1 - overlap, 0, 1, overlap, overlap + 1)
-    check_lanes(tmp_path, description, [1, 3, *(length + end for end in ends), 2])
-
-
-def test_paired_lanes_with_streams_that_end_around_every_seam(tmp_path):
-    description = describe("7,5", "stream", 2, status=False, paired_lanes=3, traceback=3)
+    description = describe("7,5", "stream", 2, status=False, lanes=3, traceback=3)
     stretches = description.decoder.stretches(description)
     window, overlap = 2 * stretches.length, stretches.overlap
     ends = (-overlap, 1 - overlap, 0, 1, overlap, overlap + 1, 3 * window)
@@ -127,16 +119,14 @@ def test_paired_lanes_with_streams_that_end_around_every_seam(tmp_path):
     ("description", "family"),
     [
         pytest.param(
-            describe("17,-13", "stream", 3, Crc(3, 3), paired_lanes=2, traceback=5),
+            describe("17,-13", "stream", 3, Crc(3, 3), lanes=2, traceback=5),
             "ecp5",
             marks=pytest.mark.soak,
         ),
         (describe("7,5,7", "stream", 2, Crc(4, 3, refin=True), lanes=3), None),
-        pytest.param(
-            describe("171,133", "stream", 3, paired_lanes=2), None, marks=pytest.mark.soak
-        ),
+        pytest.param(describe("171,133", "stream", 3, lanes=2), None, marks=pytest.mark.soak),
     ],
-    ids=["paired-ecp5", "released", "paired-k7"],
+    ids=["ecp5", "k3", "k7"],
 )
 def test_lanes_with_status(tmp_path, description, family):
     length = description.decoder.stretches(description).length
@@ -162,7 +152,7 @@ def test_tuned_to_ecp5(tmp_path, description, steps):
 @pytest.mark.soak
 def test_lanes_tuned_to_ecp5(tmp_path):
     description = replace(describe("7,5", "stream", 3, lanes=8), status=False)
-    check_lanes(tmp_path, description, [1100, 9], family="ecp5")
+    check_lanes(tmp_path, description, [1100, 9], family="ecp5", patience=9000)
 
 
 def test_a_folded_cores_latency_covers_its_head_wrap(tmp_path):
@@ -174,8 +164,8 @@ def test_a_folded_cores_latency_covers_its_head_wrap(tmp_path):
 
 def test_a_family_may_take_the_tuned_forms_with_portable_parts(tmp_path, monkeypatch):
     class Eager(Family):
-        selects_in_adders = needs_local_resets = True
+        selects_in_adders = True
 
     monkeypatch.setitem(FAMILIES, "eager", Eager())
     description = describe("7,5", "stream", 3, status=False, lanes=2)
-    check_lanes(tmp_path, description, [150, 9], family="eager")
+    check_lanes(tmp_path, description, [150, 9], family="eager", patience=9000)

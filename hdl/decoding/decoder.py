@@ -144,7 +144,7 @@ class Decoder(ExportedCore):
         if self.description.decoder.steps_a_beat == 1:
             return {}
         reason = "this core takes one step a clock at most; only the bare decoder is faster"
-        return dict.fromkeys(("lanes", "paired_lanes"), reason)
+        return {"lanes": reason}
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

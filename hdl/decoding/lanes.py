@@ -31,8 +31,8 @@ class LaneDecoder(ExportedCore):
         i ─┬─► lanes ─► status checker ─► o
            └─────────────────┘
 
-    ``description`` needs ``Viterbi(lanes=N)`` or ``Viterbi(paired_lanes=N)``. A :class:`Decoder`
-    takes such a description too, but only a step a beat.
+    ``description`` needs ``Viterbi(lanes=N)``. A :class:`Decoder` takes such a description too,
+    but only a step a beat.
 
     Throughput: :attr:`bits_per_clock`, with or without status. The overlaps keep it below N. No
     path is combinational.
@@ -54,8 +54,7 @@ class LaneDecoder(ExportedCore):
         self.description, self.lanes = description, description.decoder.steps_a_beat
         if self.lanes < 2:
             raise InputError(
-                "several steps a beat need 2 or more lanes; give Viterbi(lanes=N) or "
-                "Viterbi(paired_lanes=N), or use a Decoder"
+                "several steps a beat need 2 or more lanes; give Viterbi(lanes=N), or use a Decoder"
             )
         self._core = lane_core(description.without_feedback())
         self.bits_per_clock, self.capacity = self._core.bits_per_clock, self._core.capacity

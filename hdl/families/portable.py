@@ -38,8 +38,6 @@ class Family:
     primitives = "no vendor primitive"
     #: Whether :meth:`select_add` is as quick as a plain addition. The ACS array then relies on it.
     selects_in_adders = False
-    #: Whether a reset is too slow to cross the largest chips. Each lane then has its own.
-    needs_local_resets = False
     #: Whether block RAMs lie in a few rows, so that the way from one takes much of a fast clock.
     rams_lie_far = False
 

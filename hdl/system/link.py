@@ -161,7 +161,7 @@ class LinkCore(Series):
     def idle_options(self) -> dict[str, str]:
         idle = super().idle_options()
         reason = "lanes are faster only with --wide, and with no stage after the decoder"
-        return idle | dict.fromkeys(idle.keys() & {"lanes", "paired_lanes"}, reason)
+        return idle | dict.fromkeys(idle.keys() & {"lanes"}, reason)
 
     def vectors(self, rng: np.random.Generator) -> Vectors:
         return self.traffic.bench(rng)

@@ -13,17 +13,13 @@ def option(
     metavar: str = "N",
     choices: Iterable[str] = (),
     target: bool = False,
-    always_stored: bool = True,
 ) -> Any:
     """Declare a field of a decoder or a stage. A default of False makes it a flag.
 
-    A ``target`` option says only how the core is built, and the model never sees it. Unless it is
-    ``always_stored``, a stored description leaves out its default, for releases that lack it.
+    A ``target`` option says only how the core is built, and the model never sees it.
     """
     form = {"help": help, "parse": parse, "metavar": metavar, "choices": tuple(choices)}
-    return field(
-        default=default, metadata=form | {"target": target, "always_stored": always_stored}
-    )
+    return field(default=default, metadata=form | {"target": target})
 
 
 def option_fields(owner: Any) -> list[Field]:

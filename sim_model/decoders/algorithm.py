@@ -1,7 +1,7 @@
 """What every decoding algorithm provides to the model, the cores and the command."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, ClassVar, Protocol, Self
 
 from viterbium.sim_model.base.arrays import Bits, Reals, Symbols, make_plain
@@ -101,6 +101,19 @@ class Algorithm(ABC):
             each.name: each.default for each in fields(self) if each.metadata["target"]
         }
         return replace(self, **defaults)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the parameters in JSON's types."""
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Algorithm":
+        """Read what :meth:`to_dict` wrote, in any release."""
+        return cls(**stored)
+
+    def successor(self) -> "Algorithm":
+        """These parameters or, if they were stored for a decoder that has gone, the nearest."""
+        return self
 
     def in_effect(self) -> Self:
         """These parameters, with those set that others imply."""

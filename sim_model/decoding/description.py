@@ -1,6 +1,6 @@
 """The one description that drives the model, the cores, manifests and bitstreams."""
 
-from dataclasses import KW_ONLY, asdict, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 from viterbium.sim_model.base.arrays import make_plain
@@ -193,12 +193,6 @@ class Description(Task):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the description in JSON's types."""
-        values = asdict(self.decoder)
-        parameters = {
-            each.name: list(value) if isinstance(value, tuple) else value
-            for each, value in zip(fields(self.decoder), values.values(), strict=True)
-            if each.metadata.get("always_stored", True) or value != each.default
-        }
         return {
             "code": str(self.code),
             "constraint_length": self.code.constraint_length,
@@ -210,7 +204,7 @@ class Description(Task):
             "soft_bits": self.soft_bits,
             "status": self.status,
             "max_frame": self.max_frame,
-            "decoder": {"name": self.decoder.name, **parameters},
+            "decoder": {"name": self.decoder.name, **self.decoder.to_dict()},
         }
 
     @classmethod
@@ -219,7 +213,7 @@ class Description(Task):
         try:
             values = dict(stored)
             parameters = {**values.pop("decoder")}
-            decoder = ALGORITHMS[str(parameters.pop("name"))](**parameters)
+            decoder = ALGORITHMS[str(parameters.pop("name"))].from_dict(parameters)
             code = Code.parse(values.pop("code"), values.pop("constraint_length"))
             code = code.with_feedback(values.pop("feedback", 0))
             puncture = Puncture.parse(values.pop("puncture") or UNPUNCTURED.pattern, code.n)

@@ -142,20 +142,11 @@ def test_the_farthest_lanes_keep_the_beats_that_follow_their_stall():
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize(
-    "decoder",
-    [
-        Viterbi(lanes=5),
-        *(pytest.param(Viterbi(paired_lanes=n), marks=pytest.mark.soak) for n in (2, 5, 32)),
-    ],
-    ids=lambda decoder: f"{decoder.lanes_option}-{decoder.steps_a_beat}",
-)
-def test_lanes_take_several_steps_a_clock_in_any_pieces(decoder):
-    description = Description(Code.parse("7,5"), crc=Crc(3, 3), decoder=decoder)
+@pytest.mark.parametrize("lanes", [2, 5, 32])
+def test_lanes_take_several_steps_a_clock_in_any_pieces(lanes):
+    description = Description(Code.parse("7,5"), crc=Crc(3, 3), decoder=Viterbi(lanes=lanes))
     rng = np.random.default_rng(6)
-    symbols = rng.integers(
-        -1, 16, (200_003 if decoder.lanes > 1 else 150_001 * decoder.paired_lanes, 2)
-    )
+    symbols = rng.integers(-1, 16, (150_001 * lanes, 2))
     engine, expected = RtlEngine(description), ModelEngine(description).decode(symbols)
     assert engine.decode(symbols) == expected
     assert len(symbols) / engine.clocks == pytest.approx(

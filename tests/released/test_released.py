@@ -13,8 +13,10 @@ from viterbium.boards.link.steps import packed_steps
 from viterbium.boards.link.transfers import Transfer2
 from viterbium.boards.simulation.artefact import pin_top_of
 from viterbium.lab import make_link
+from viterbium.lab.sweeps.points import curves
+from viterbium.lab.sweeps.report import names
 from viterbium.lab.sweeps.results import load_points, save_points
-from viterbium.sim_model import Description
+from viterbium.sim_model import Description, InputError, decode
 from viterbium.toolchain.manifest import read_manifest
 
 HERE = Path(__file__).parent
@@ -52,6 +54,45 @@ def test_a_stored_link_opens_whole(name):
 def test_a_stored_description_opens_whole():
     for stored in json.loads((HERE / "descriptions-1.json").read_text()):
         assert holds(Description.from_dict(stored).to_dict(), stored)
+
+
+def test_a_curve_of_paired_lanes_is_extended_and_one_of_plain_lanes_is_only_kept(
+    viterbium, tmp_path
+):
+    sample, copy = HERE / "lanes-sweep-1.json", tmp_path / "copy.json"
+    shutil.copy(sample, copy)
+    plain, paired = load_points(sample)
+    for lanes in (2, 3):
+        sweep = f"ber --code k3 --lanes {lanes} --ebn0 4 --max-bits 60000 --events 9999 --workers 1"
+        assert viterbium(f"{sweep} -o {copy}").lines
+    points = load_points(copy)
+    assert [point.trial.description.decoder.lanes for point in points] == [2, 3, 2]
+    assert points[0] == plain and sample.read_text().splitlines()[1] in copy.read_text()
+    assert points[1].trial == paired.trial and points[1].counts.bits > paired.counts.bits
+    assert len(set(names(curves(points)))) == 3
+    assert viterbium(f"plot {copy} -o curves.svg").status == 0
+    assert plain.trial.label in (tmp_path / "curves.svg").read_text()
+
+
+@pytest.mark.parametrize("name", ["plain-lanes-report-1", "paired-lanes-report-1"])
+def test_stored_lanes_of_either_kind_give_todays(name):
+    today = make_link(code="k3", lanes=3).description
+    assert make_link(HERE / f"{name}.json").description == today
+    assert Description.from_dict(today.to_dict()) == today
+
+
+@pytest.mark.parametrize("text", ["paired-lanes = 3", "lanes = 1\npaired_lanes = 3"])
+def test_a_link_file_with_paired_lanes_opens(tmp_path, text):
+    (path := tmp_path / "link.toml").write_text(text)
+    assert make_link(path) == make_link(lanes=3)
+
+
+def test_plain_lanes_are_never_decoded_as_todays():
+    stored = json.loads((HERE / "plain-lanes-report-1.json").read_text())["description"]
+    description = Description.from_dict(stored)
+    assert description.to_dict() == stored
+    with pytest.raises(InputError, match="earlier release"):
+        decode(description, np.zeros((9, 2), int))
 
 
 def test_a_loaded_board_is_still_greeted_and_understood():

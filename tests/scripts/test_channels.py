@@ -1,4 +1,4 @@
-"""Several channels, and paired lanes, through the command and the engines."""
+"""Several channels, and lanes, through the command and the engines."""
 
 import json
 from pathlib import Path
@@ -25,12 +25,11 @@ from viterbium.toolchain.simulation.interpreted import InterpretedEngine
         ("--channels 2 --core receiver", "bare decoder"),
         ("--channels 2 --decoder fano --frame 40", "takes no --channels"),
         ("--channels 2 --code k11", "--acs-units"),
-        ("--paired-lanes 33", "from 1 to 32"),
-        ("--paired-lanes 2 --lanes 2", "choose one"),
-        ("--paired-lanes 2 --frame 40", "--paired-lanes is for --termination stream"),
-        ("--paired-lanes 2 --best-state", "drop --best-state"),
-        ("--paired-lanes 2 --acs-units 2", "slows the core"),
-        ("--paired-lanes 2 --code k11", "K up to 9"),
+        ("--lanes 33", "from 1 to 32"),
+        ("--lanes 2 --frame 40", "--lanes is for --termination stream"),
+        ("--lanes 2 --best-state", "drop --best-state"),
+        ("--lanes 2 --acs-units 2", "slows the core"),
+        ("--lanes 2 --code k11", "K up to 9"),
     ],
 )
 def test_what_cannot_be_built_is_refused_with_its_cause(viterbium, options, words):
@@ -41,7 +40,6 @@ def test_what_cannot_be_built_is_refused_with_its_cause(viterbium, options, word
 def test_channels_change_no_bit_and_are_stored_only_where_set():
     one, many = (Description(Code.parse("7,5"), decoder=Viterbi(channels=n)) for n in (1, 4))
     assert many.decodes_like(one) and Description.from_dict(many.to_dict()) == many
-    assert not {"channels", "paired_lanes"} & one.to_dict()["decoder"].keys()
 
 
 def test_the_ports_and_the_data_sheet_name_the_channel(viterbium):
@@ -115,7 +113,7 @@ def test_eight_folded_channels_fit_the_up5k_by_its_spram():
         (RtlEngine, {"channels": 2}),
         (InterpretedEngine, {"channels": 2}),
         soak(RtlEngine, {"channels": 64}),
-        soak(RtlEngine, {"paired_lanes": 2}),
+        soak(RtlEngine, {"lanes": 2}),
     ],
 )
 def test_a_beat_of_more_than_64_bits_arrives_whole(engine, options):

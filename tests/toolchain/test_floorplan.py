@@ -27,14 +27,8 @@ def rams(lanes, each):
     return [f"core_pair{lane}_ram{ram}" for lane in range(lanes) for ram in range(each)]
 
 
-@pytest.mark.parametrize(
-    ("decoder", "part", "queues_outside"),
-    [(Viterbi(paired_lanes=7), "pair", 2), (Viterbi(lanes=4), "lane", 0)],
-    ids=["paired", "plain"],
-)
-def test_each_lane_of_a_real_core_has_its_rams_together_and_follows_the_last(
-    tmp_path, decoder, part, queues_outside
-):
+def test_each_lane_of_a_real_core_has_its_rams_together_and_follows_the_last(tmp_path):
+    decoder, queues_outside = Viterbi(lanes=7), 2
     description = Description(Code.parse("7,5"), status=False, decoder=decoder)
     verilog = timed_verilog(LaneDecoder(description), "ecp5-25f", tuned=True)
     sites = placed(tmp_path, re.findall(r"(\w+_dp16kd\w*)\s+\(\.", verilog))
@@ -42,7 +36,7 @@ def test_each_lane_of_a_real_core_has_its_rams_together_and_follows_the_last(
     order = DEVICES["ecp5-25f"].family.ram_sites(DEVICES["ecp5-25f"])
     last, spare_a_lane = -1, -(-(len(order) - len(sites) + queues_outside) // decoder.steps_a_beat)
     for lane in range(decoder.steps_a_beat):
-        own = sorted(order.index(site) for name, site in sites.items() if f"{part}{lane}_" in name)
+        own = sorted(order.index(site) for name, site in sites.items() if f"pair{lane}_" in name)
         assert last < own[0] <= last + 1 + spare_a_lane and own == list(range(own[0], own[-1] + 1))
         last = own[-1]
 
@@ -69,6 +63,6 @@ def test_the_router_knows_every_site(tmp_path, device, count):
 
 @pytest.mark.parametrize("family", [None, "ecp5"])
 def test_exported_rams_are_named_after_their_lane(family):
-    description = Description(Code.parse("7,5"), status=False, decoder=Viterbi(paired_lanes=2))
+    description = Description(Code.parse("7,5"), status=False, decoder=Viterbi(lanes=2))
     (verilog,) = write_verilog(LaneDecoder(description), family=family).modules.values()
     assert re.search(r"pair1_windows_(dp16kd\s+\(|ram \[0:)", verilog)

@@ -11,7 +11,7 @@ from pathlib import Path
 from viterbium.hdl.families.routed import Device
 
 #: The lane's number, in a RAM's Verilog name such as ``core_pair3_windows_dp16kd``.
-_LANE = re.compile(r"(?:\b|_)(?:lane|pair)(\d+)_")
+_LANE = re.compile(r"(?:\b|_)pair(\d+)_")
 
 
 def place_lanes(device: Device, netlist: Path) -> None:

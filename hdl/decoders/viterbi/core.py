@@ -9,7 +9,6 @@ from viterbium.hdl.decoders.viterbi.channels.parallel import ParallelChannels
 from viterbium.hdl.decoders.viterbi.circular import CircularViterbi
 from viterbium.hdl.decoders.viterbi.exhaustive.core import ExhaustiveViterbi
 from viterbium.hdl.decoders.viterbi.folded import FoldedViterbi
-from viterbium.hdl.decoders.viterbi.lanes import Lanes
 from viterbium.hdl.decoders.viterbi.pairs.lanes import PairedLanes
 from viterbium.hdl.decoders.viterbi.parallel import ParallelViterbi
 from viterbium.hdl.parts.core import Core
@@ -32,7 +31,7 @@ def viterbi_core(description: Description) -> Core:
             "`channels` is for the bare decoder, a ChannelDecoder; receivers, links and boards "
             "carry one stream, so drop it"
         )
-    if parameters.steps_a_beat > 1:
+    if parameters.lanes > 1:
         return _NarrowLanes(description)
     _check_size(code, parameters)
     schedule, steps = parameters.schedule(description), step_layout(description)
@@ -61,18 +60,14 @@ def channel_core(description: Description) -> ParallelChannels | FoldedChannels:
     return ParallelChannels(schedule, steps, parameters.channels)
 
 
-def lane_core(description: Description) -> Lanes | PairedLanes:
+def lane_core(description: Description) -> PairedLanes:
     """The core that equals ``Viterbi.decode_frames`` at several steps a beat."""
     parameters = description.decoder
     assert isinstance(parameters, Viterbi)
     if description.code.constraint_length > LARGEST_PARALLEL_K:
-        raise InputError(
-            f"`{parameters.lanes_option}` takes K up to {LARGEST_PARALLEL_K}; use `engine='model'`"
-        )
-    stretches = parameters.stretches(description)
-    if parameters.paired_lanes > 1:
-        return PairedLanes(stretches, wide_step_layout(description, parameters.paired_lanes))
-    return Lanes(description, stretches)
+        raise InputError(f"`lanes` takes K up to {LARGEST_PARALLEL_K}; use `engine='model'`")
+    steps = wide_step_layout(description, parameters.lanes)
+    return PairedLanes(parameters.stretches(description), steps)
 
 
 def _check_size(code: Code, parameters: Viterbi) -> None:

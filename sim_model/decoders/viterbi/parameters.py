@@ -19,13 +19,13 @@ from viterbium.sim_model.decoders.viterbi.stretches import (
     StretchedStream,
     Stretches,
     decode_in_stretches,
-    paired_stretches,
+    lane_stretches,
 )
 from viterbium.sim_model.decoders.viterbi.trace import trace_frame
 from viterbium.sim_model.decoders.viterbi.unquantised import decode_ratios
 
 _EXHAUSTIVE_K = 9
-_MOST_CHANNELS = 64
+_MOST_LANES, _MOST_CHANNELS = 32, 64
 
 
 def _parse_wrap(text: str) -> tuple[int, int]:
@@ -56,8 +56,6 @@ class Viterbi(Algorithm):
     lanes
         Cut a stream into overlapping stretches, and decode this many side by side; see
         :class:`Stretches`.
-    paired_lanes
-        The same with other stretches, of which each lane's array decodes two at once.
     channels
         Build one core for this many independent streams. It never changes a decoded bit.
     """
@@ -82,12 +80,7 @@ class Viterbi(Algorithm):
         None, "Fold the array to this many units. Default: one a state.", target=True
     )
     lanes: int = option(1, "Decode a stream this many steps a clock, in overlapping stretches.")
-    paired_lanes: int = option(
-        1, "As --lanes, in a smaller and faster core whose bits differ.", always_stored=False
-    )
-    channels: int = option(
-        1, "Serve this many streams, told apart by tid.", target=True, always_stored=False
-    )
+    channels: int = option(1, "Serve this many streams, told apart by tid.", target=True)
 
     def resolve(self, task: Task) -> Self:
         code, traceback, wrap = task.code, self.traceback, self.wrap
@@ -129,25 +122,24 @@ class Viterbi(Algorithm):
             require_range("`acs_units`", self.acs_units, 2, states)
             if int(self.acs_units).bit_count() > 1:
                 raise InputError(f"`acs_units` must be a power of two, not {self.acs_units}")
-            if self.acs_units < states and (self.low_latency or self.steps_a_beat > 1):
-                other = "low_latency" if self.low_latency else self.lanes_option
+            if self.acs_units < states and (self.low_latency or self.lanes > 1):
+                other = "low_latency" if self.low_latency else "lanes"
                 raise InputError(f"`acs_units` slows the core; drop it, or `{other}`")
         self._check_channels(task)
 
     def _check_lanes(self, task: Task) -> None:
-        require_range("`lanes`", self.lanes, 1, 16)
-        require_range("`paired_lanes`", self.paired_lanes, 1, 32)
-        if self.lanes > 1 and self.paired_lanes > 1:
-            raise InputError("`lanes` and `paired_lanes` are two ways to cut a stream; choose one")
-        if self.steps_a_beat > 1 and task.termination != Termination.STREAM:
+        require_range("`lanes`", self.lanes, 1, _MOST_LANES)
+        if self.lanes == 1:
+            return
+        if task.termination != Termination.STREAM:
             raise InputError(
-                f"`{self.lanes_option}` is for `termination='stream'`, which is not the default "
-                f"with `frame`; give that, or drop `{self.lanes_option}`"
+                "`lanes` is for `termination='stream'`, which is not the default with `frame`; "
+                "give that, or drop `lanes`"
             )
-        if self.steps_a_beat > 1 and self.low_latency:
-            raise InputError(f"`{self.lanes_option}` is not for `low_latency`; drop one of them")
-        if self.paired_lanes > 1 and self.best_state:
-            raise InputError("`paired_lanes` traces back from state 0 only; drop `best_state`")
+        if self.low_latency:
+            raise InputError("`lanes` is not for `low_latency`; drop one of them")
+        if self.best_state:
+            raise InputError("`lanes` traces back from state 0 only; drop `best_state`")
 
     def _check_channels(self, task: Task) -> None:
         require_range("`channels`", self.channels, 1, _MOST_CHANNELS)
@@ -160,8 +152,8 @@ class Viterbi(Algorithm):
             )
         if self.low_latency:
             raise InputError("`low_latency` keeps one stream's paths; drop it, or `channels`")
-        if self.steps_a_beat > 1:
-            raise InputError(f"`{self.lanes_option}` serves one stream; drop it, or `channels`")
+        if self.lanes > 1:
+            raise InputError("`lanes` serves one stream; drop it, or `channels`")
 
     def schedule(self, task: Task) -> Schedule:
         """When each bit is decided."""
@@ -179,21 +171,17 @@ class Viterbi(Algorithm):
 
     def stretches(self, task: Task) -> Stretches:
         """How lanes cut a stream."""
-        if self.paired_lanes > 1:
-            return paired_stretches(self.schedule(task), self.paired_lanes)
-        # A stretch starts and ends as if from the best state, which needs less depth.
-        overlap = max(2, -(-usual_depth(task, 7) // self.lanes)) * self.lanes
-        return Stretches(self.schedule(task), overlap=overlap, length=32 * overlap)
+        return lane_stretches(self.schedule(task), self.lanes)
 
     def decode_frames(self, task: Task, symbols: Symbols) -> tuple[Bits, Status]:
-        if self.steps_a_beat > 1:
+        if self.lanes > 1:
             return decode_in_stretches(self.stretches(task), symbols), {}
         if self.exhaustive and self.wrap:
             return decode_exhaustively(self.schedule(task), symbols, self.wrap), {}
         return decode_frames(self.schedule(task), symbols, self.wrap or (0, 0)), {}
 
     def open_long_frame(self, task: Task) -> LongFrameDecoder:
-        if self.steps_a_beat > 1:
+        if self.lanes > 1:
             return StretchedStream(self.stretches(task))
         return LongFrame(self.schedule(task))
 
@@ -202,12 +190,7 @@ class Viterbi(Algorithm):
 
     @property
     def steps_a_beat(self) -> int:
-        return max(self.lanes, self.paired_lanes)
-
-    @property
-    def lanes_option(self) -> str:
-        """The name of the option that sets :attr:`steps_a_beat`, for messages."""
-        return "paired_lanes" if self.paired_lanes > 1 else "lanes"
+        return self.lanes
 
     @property
     def streams(self) -> int:
@@ -229,6 +212,44 @@ class Viterbi(Algorithm):
         head = self.wrap[0] if self.wrap else 0
         return list(trace_frame(self._circular().schedule(task), symbols, head, task.tail))
 
+    def to_dict(self) -> dict[str, Any]:
+        # Without this mark, stored lanes are `PlainLanes`.
+        return super().to_dict() | ({"paired": True} if self.lanes > 1 else {})
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Viterbi":
+        values = dict(stored)
+        if "paired_lanes" in values:
+            values |= {"lanes": values.pop("paired_lanes"), "paired": True}
+        is_plain = not values.pop("paired", False) and values.get("lanes", 1) != 1
+        return (PlainLanes if is_plain else Viterbi)(**values)
+
     def _circular(self) -> Self:
         """Without the further passes, which neither a picture nor the ratios' decoder has."""
         return replace(self, exhaustive=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlainLanes(Viterbi):
+    """What ``lanes`` means in a file from before lanes were paired. It can no longer decode.
+
+    Its stretches were cut elsewhere, so it equals no :class:`Viterbi`, and no sweep adds to it.
+    """
+
+    def _check_lanes(self, task: Task) -> None:
+        Viterbi._check_lanes(self.successor(), task)
+
+    def stretches(self, task: Task) -> Stretches:
+        raise InputError(
+            "these `lanes` are an earlier release's, which cut a stream differently and have no "
+            "model or core now; build again"
+        )
+
+    def successor(self) -> Viterbi:
+        # A depth that was enough from the best state is too short from state 0.
+        return Viterbi(lanes=self.lanes, traceback=None if self.best_state else self.traceback)
+
+    def to_dict(self) -> dict[str, Any]:
+        stored = super().to_dict()
+        del stored["paired"], stored["channels"]
+        return stored

@@ -8,7 +8,7 @@ from viterbium.sim_model.base.arrays import Bits, Symbols, erased
 from viterbium.sim_model.decoders.algorithm import Status
 from viterbium.sim_model.decoders.viterbi.frames import Schedule, decode_frames
 
-#: The fewest blocks in two paired stretches and their overlaps, before rounding.
+#: The fewest blocks in a lane's two stretches and their overlaps, before rounding.
 _FEWEST_BLOCKS = 48
 
 
@@ -25,8 +25,8 @@ class Stretches:
     length: int
 
 
-def paired_stretches(schedule: Schedule, lanes: int) -> Stretches:
-    """The stretches of ``paired_lanes``, each decoded from state 0.
+def lane_stretches(schedule: Schedule, lanes: int) -> Stretches:
+    """The stretches of ``lanes``, each decoded from state 0.
 
     The overlap, the depth and the block are one size: whole beats of ``lanes`` steps. Two stretches
     and two overlaps fill a power of two of beats as nearly as they can.

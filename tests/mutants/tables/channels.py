@@ -1,9 +1,9 @@
-"""Faults in the cores for several channels, the paired lanes, and the lanes' status."""
+"""Faults in the cores for several channels, the lanes, and the lanes' status."""
 
 _VITERBI = "hdl/decoders/viterbi"
 _PAIR, _CUT = "hdl/test_channels pair-ecp5", "hdl/test_channels three-cut"
 _FOLDED, _SILENT = "hdl/test_channels folded-recursive", "hdl/test_channels silent"
-_SEAMS = "hdl/test_viterbi_architectures paired_lanes"
+_SEAMS = "hdl/test_viterbi_architectures every_seam"
 _STATUS = "hdl/test_viterbi_architectures test_lanes_with_status"
 
 TABLE = {

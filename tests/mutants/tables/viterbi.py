@@ -67,8 +67,4 @@ TABLE = {
     ("hdl/decoders/viterbi/folded_acs.py", f"{_FORMS} reset_clears"): [
         ("metrics kept through reset", "Mux(read.fresh, 0,", "Mux(0, 0,"),
     ],
-    ("hdl/decoders/viterbi/lanes.py", f"{_FORMS} lanes and not ecp5"): [
-        ("an overlap one step short", "init=overlap - 1)", "init=overlap - 2)"),
-        ("an ignored ready", "o.ready.eq(bits.ready & mine)", "o.ready.eq(mine)"),
-    ],
 }
