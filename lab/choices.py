@@ -13,6 +13,7 @@ from typing import Any
 from viterbium.hdl import find_crc
 from viterbium.lab.formats.patterns import read_pattern
 from viterbium.lab.formats.positions import read_positions
+from viterbium.lab.keys import RENAMED
 from viterbium.sim_model import (
     Code,
     Crc,
@@ -88,6 +89,8 @@ def link_options() -> list[str]:
 
 def nearest(name: str, known: Collection[str], otherwise: str = "drop it") -> str:
     """The end of a message about a name that is not ``known``."""
+    if name in RENAMED:
+        return f"it is now {RENAMED[name]}"
     close = difflib.get_close_matches(name, known, n=1, cutoff=0.7)
     return f"did you mean {close[0]}?" if close else otherwise
 

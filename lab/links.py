@@ -14,24 +14,12 @@ from viterbium.lab.choices import (
     stage_kinds,
 )
 from viterbium.lab.formats.patterns import is_pattern
+from viterbium.lab.keys import OTHER_KEYS, RENAMED
 from viterbium.lab.modes import text_of_mode
 from viterbium.sim_model import Description, InputError, Link
 from viterbium.sim_model.stages.interleave import is_interleaver
 from viterbium.toolchain.files import note_inputs, one_run
 
-#: The subcommands' own options, which a link's file may hold too.
-OTHER_KEYS = frozenset(
-    """
-    against all_frames
-    axi_byte_order baud bits bitstream board bound channel charge columns connector core
-    csv dc_offset device doppler ebn0 engine erasure_value events exact_demap family fer flip
-    format frames good_only heading_rows hierarchy impulses input interleave label max_bits
-    max_frames mhz mode name noise normal_approximation output output_format pattern payload_only
-    pin_bits port program registers report reset_low restart scheduler seed skip step_sigmas steps
-    symbol_format target_ber target_fer tester theory title vary vcd wide width word_bits work
-    workers wrapper
-    """.split()
-)
 NAMED_LINKS = Path(__file__).with_name("named_links")
 _LONGEST_FILE = 1 << 20
 #: Bytes in a manifest or a report. A report takes about 150 for each frame.
@@ -128,14 +116,18 @@ def _typed(path: Path, text: str) -> dict[str, Any]:
         name = key.lower().replace("-", "_")
         if name.startswith("no_") and name not in known and isinstance(value, bool):
             name, value = name.removeprefix("no_"), not value
-        if name not in known and name != "paired_lanes":
+        if name not in known and name not in RENAMED:
             hint = nearest(key.lower(), [each.replace("_", "-") for each in known])
             raise InputError(f"{path} has a key {key!r}, which is no option; {hint}")
         if name in options:
             raise InputError(f"{path} gives {key} twice; keep one")
         options[name] = value
-    if (lanes := options.pop("paired_lanes", 1)) != 1:  # an earlier release's name
+    if (lanes := options.pop("paired_lanes", 1)) != 1:  # either kind of lanes could be 1
         options["lanes"] = lanes
+    for old in options.keys() & RENAMED.keys():
+        if RENAMED[old] in options:
+            raise InputError(f"{path} gives {old} twice, once by its new name; keep that one")
+        options[RENAMED[old]] = options.pop(old)
     for name in options.keys() & {"decoder", "termination"}:
         options[name] = options[name].lower() if isinstance(options[name], str) else options[name]
     for name in options.keys() & {"frame", "max_frame", "soft_bits", "constraint_length"}:
@@ -165,6 +157,12 @@ def _unless_a_frame(entry: dict[str, Any]) -> dict[str, Any] | None:
     return None if "crc_ok" in entry else entry
 
 
+def _bit_order(stored: dict[str, Any]) -> str:
+    """Release 0.1.0 stored none: its words, pins and output files had the top bit first."""
+    has_bytes = stored.keys() & {"word_bits", "frames"} or stored.get("wiring")
+    return stored.get("bit_order") or ("msb" if has_bytes else "")
+
+
 def _stored(path: Path, text: str) -> dict[str, Any]:
     """A manifest's or a report's."""
     stage_kinds()
@@ -177,11 +175,13 @@ def _stored(path: Path, text: str) -> dict[str, Any]:
         elif "modes" in stored:
             options = {key: description[key] for key in ("soft_bits", "status")}
             options["mode"] = [text_of_mode(Description.from_dict(m)) for m in stored.pop("modes")]
+            options["bit_order"] = _bit_order(stored) or None
             del stored["patterns"]
         elif "link" in stored:
             options = chosen_options(Link.from_dict(stored["link"]))
         else:
-            options = chosen_options(Link(Description.from_dict(description)))
+            link = Link(Description.from_dict(description), bit_order=_bit_order(stored))
+            options = chosen_options(link)
         options |= {option: stored.get(key) for key, option in _BUILT_WITH.items()}
         if options["name"] == f"viterbium_{options['core']}".replace("-", "_"):
             del options["name"]  # the default, which another `core` must not inherit

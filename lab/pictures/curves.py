@@ -145,7 +145,7 @@ def _draw_best_codes(
     if not drawn:
         raise InputError(
             "`normal_approximation` is for a bare decoder's frames, with BPSK or QPSK on "
-            "`channel='awgn'` or bsc, and no curve here is one; drop it"
+            "`channel_model='awgn'` or bsc, and no curve here is one; drop it"
         )
     for style, rates in drawn.values():
         axes.plot(span, rates, ":", color=style["color"], linewidth=1.3)

@@ -17,7 +17,7 @@ from viterbium.sim_model.decoding.description import ALGORITHMS
 Settings = dict[str, Any]
 
 MOST_POINTS = 10_000
-_CHANNEL = ("channel", "modulation", "doppler", "impulses", "interleave", "exact_demap")
+_CHANNEL = ("channel_model", "modulation", "doppler", "impulses", "shuffle", "exact_demap")
 _TRIAL = ("step", "step_sigmas", "noise", "charge", "seed")
 #: A sweep's own options, beside those of its link.
 SIGNAL_OPTIONS = (*_CHANNEL, *_TRIAL)
@@ -65,7 +65,7 @@ def make_trials(
 
 def _usable(settings: Settings) -> Settings:
     """Drop the options that belong to the sweep's other decoders and channels."""
-    decoder, channel = str(settings.get("decoder", DEFAULT_DECODER)), settings.get("channel")
+    decoder, channel = str(settings.get("decoder", DEFAULT_DECODER)), settings.get("channel_model")
     if decoder not in (*ALGORITHMS, UNCODED, UNQUANTISED) and ":" not in decoder:
         raise InputError(
             f"no decoder is called {decoder!r}; choose from {', '.join(ALGORITHMS)}, "
@@ -87,7 +87,8 @@ def _usable(settings: Settings) -> Settings:
 
 def _trial(settings: Settings, make_link: Callable[[Choices], Link], **rest: Any) -> Trial:
     channel = {name: settings.pop(name) for name in _CHANNEL if name in settings}
-    rest["channel"] = Channel(channel.pop("channel", "awgn"), **channel)
+    kind, shuffles = channel.pop("channel_model", "awgn"), channel.pop("shuffle", False)
+    rest["channel"] = Channel(kind, interleave=shuffles, **channel)
     rest |= {name: settings.pop(name) for name in _TRIAL if name in settings}
     if settings.get("decoder", DEFAULT_DECODER) not in ALGORITHMS:
         rest["stand_in"], make_link = settings.pop("decoder"), Choices.link

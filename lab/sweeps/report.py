@@ -55,12 +55,16 @@ def settings(trial: Trial) -> dict[str, Any]:
     )
 
 
+#: Their values speak for themselves.
+_PLAIN = ("decoder", "code", "channel", "modulation", "engine", "crc", "termination")
+
+
 def spell(name: str, value: Any) -> str:
     """One setting, for a curve's name."""
     name = name.replace("_", "-")
     if value is None or isinstance(value, bool):
         return name if value else f"no {name}"
-    if name in ("decoder", "code", "channel", "modulation", "engine", "crc", "termination"):
+    if name.removesuffix("-model") in _PLAIN:
         return str(value)
     return f"{name} {_cell(value)}"
 

@@ -101,7 +101,7 @@ class Trial:
         if self.noise == TESTER and not self.suits_tester:
             raise InputError(
                 "`noise='tester'` is for the built-in decoders, with BPSK or QPSK on "
-                "`channel='awgn'` or bsc, not interleaved; drop it"
+                "`channel_model='awgn'` or bsc, not interleaved; drop it"
             )
         if self.stand_in:
             object.__setattr__(self, "engine", "model")

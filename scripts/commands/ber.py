@@ -13,6 +13,7 @@ from viterbium.lab.sweeps.planning import RECORDING_OPTIONS, SIGNAL_OPTIONS
 from viterbium.lab.sweeps.report import table
 from viterbium.lab.sweeps.trial import UNCODED, UNQUANTISED
 from viterbium.scripts.console import progress
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.engines import engine_options
 from viterbium.scripts.options.sweep import channel_options, parse_ebn0, parse_varied
@@ -26,7 +27,11 @@ def _rate(text: str) -> float:
     return float(text)
 
 
-@click.command()
+@click.command(
+    cls=Subcommand,
+    example="--code ccsds --ebn0 2:5:0.5 -o curve.json",
+    usual="ebn0 link code rate frame crc decoder vary output",
+)
 @click.option("--ebn0", required=True, metavar="DB", help="A list, 3,4.5, or a range, 2:5:0.5.")
 @click.option(
     "--vary", multiple=True, metavar="NAME=VALUES", help="A curve for each value of an option."

@@ -12,12 +12,17 @@ from viterbium.boards.link.protocol import DEFAULT_BAUD
 from viterbium.hdl import Decoder
 from viterbium.lab.choices import Choices
 from viterbium.scripts.console import progress, say
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.cores import warn_of_idle_options
 from viterbium.scripts.options.describe import description_options
 from viterbium.scripts.options.folder import force_option
 
 
-@click.command()
+@click.command(
+    cls=Subcommand,
+    example="--code ccsds --board ulx3s-25f -o bitstream",
+    usual="board link code rate frame crc decoder output program",
+)
 @description_options()
 @click.option("--board", required=True, metavar="NAME", help="From `list boards`, or a .py file.")
 @click.option("-o", "--output", type=Path, required=True, metavar="DIR", help="The folder to fill.")

@@ -10,6 +10,7 @@ from viterbium.lab.choices import Choices
 from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import OUTPUT_FORMATS
 from viterbium.scripts.console import progress
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.engines import engine_options
 from viterbium.scripts.options.receive import reading_options
@@ -18,7 +19,11 @@ from viterbium.sim_model import (
 )
 
 
-@click.command()
+@click.command(
+    cls=Subcommand,
+    example="pass.s8 --link ccsds",
+    usual="link code rate frame crc decoder frames ebn0",
+)
 @click.argument("path", metavar="[IN]", required=False)
 @description_options()
 @reading_options()

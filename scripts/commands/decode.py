@@ -11,12 +11,17 @@ from viterbium.lab.choices import Choices
 from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import DECODED_FORMATS, STANDARD_STREAM
 from viterbium.scripts.console import progress
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.engines import engine_options
 from viterbium.scripts.options.receive import reading_options
 
 
-@click.command()
+@click.command(
+    cls=Subcommand,
+    example="pass.s8 --link ccsds -o frames.hex",
+    usual="link code rate frame crc decoder output output_format report",
+)
 @click.argument("path", metavar="IN")
 @description_options()
 @reading_options()
@@ -25,7 +30,9 @@ from viterbium.scripts.options.receive import reading_options
 @click.option("--output-format", type=click.Choice(DECODED_FORMATS), help="[by extension, or bits]")
 @click.option("--payload-only", is_flag=True, help="Leave out each frame's CRC.")
 @click.option("--good-only", is_flag=True, default=None, help="Write only good frames. [on]")
-@click.option("--all-frames", is_flag=True, default=None, help="Write the others too.")
+@click.option(
+    "--all-frames", is_flag=True, default=None, help="Write the frames that are not good too."
+)
 @click.option("--report", type=Path, metavar="FILE", help="Write each frame's status as JSON.")
 def command(
     path: str,

@@ -4,6 +4,7 @@ import click
 
 from viterbium.lab.choices import Choices, link_options
 from viterbium.scripts.console import progress, say
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options
 from viterbium.sim_model import design_crc
 from viterbium.sim_model.codes.crc_design import WIDEST
@@ -18,7 +19,7 @@ _OTHERS = set(link_options()) - {
 }
 
 
-@click.command()
+@click.command(cls=Subcommand, example="--code k7 --frame 64 --width 8", usual="width code frame")
 @description_options(without=_OTHERS)
 @click.option("--width", type=int, required=True, help=f"Bits in the CRC, 1 to {WIDEST}.")
 def command(choices: Choices, width: int) -> None:

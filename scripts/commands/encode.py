@@ -6,18 +6,30 @@ import click
 
 from viterbium.lab import encode_file
 from viterbium.lab.captures.encoding import BIT_FORMATS
-from viterbium.lab.choices import Choices
+from viterbium.lab.choices import Choices, declared
 from viterbium.lab.formats.names import (
     STANDARD_STREAM,
     SYMBOL_FORMATS,
 )
 from viterbium.scripts.console import progress, warn
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.receive import given_options, text_options
 from viterbium.sim_model import InputError
+from viterbium.sim_model.decoding.description import ALGORITHMS
+
+#: Of the decoders' options, only these two change what is sent.
+_OF_RECEIVERS = declared(ALGORITHMS.values()).keys() - {"crc_segments", "puncture_crc"} | {
+    *("soft_bits", "status", "amplitude", "step", "agc", "align", "find_rate", "page_crc")
+}
 
 
-@click.command()
+@click.command(
+    cls=Subcommand,
+    example="data.hex --link ccsds --ebn0 3 -o air.s8",
+    usual="link code rate frame crc output output_format ebn0",
+    idle=_OF_RECEIVERS,
+)
 @click.argument("path", metavar="IN")
 @description_options()
 @given_options("layout", text_options())

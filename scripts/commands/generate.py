@@ -11,6 +11,7 @@ from viterbium.hdl.families.family import FAMILIES
 from viterbium.hdl.system.axi import SYMBOL_FORMATS
 from viterbium.lab.choices import Choices
 from viterbium.scripts.console import say
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.cores import CoreChoice, core_options
 from viterbium.scripts.options.describe import description_options
 from viterbium.scripts.options.folder import force_option
@@ -18,11 +19,12 @@ from viterbium.sim_model import InputError
 from viterbium.toolchain.export.generate import generate, generate_v7
 
 
-class _Quoted(click.Command):
+class _Quoted(Subcommand):
     """Keeps its command line for the Verilog's heading, with no folder of this machine in it."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        given, words = self.make_parser(ctx).parse_args(list(args))[0], ["viterbium", "generate"]
+        rest = super().parse_args(ctx, args)
+        given, words = ctx.meta["typed"], ["viterbium", "generate"]
         for option in self.params:
             value = given.get(option.name or "")
             if option.name in ("output", "force"):
@@ -34,10 +36,14 @@ class _Quoted(click.Command):
                     is_path = os.path.dirname(text) and os.path.exists(text)
                     words += [option.opts[0], Path(text).absolute().name if is_path else text]
         ctx.meta["command"] = " ".join(shlex.join([*words, "-o", "."]).split())
-        return super().parse_args(ctx, args)
+        return rest
 
 
-@click.command(cls=_Quoted)
+@click.command(
+    cls=_Quoted,
+    example="--code ccsds --frame 256 -o core",
+    usual="link code rate frame crc decoder core output",
+)
 @description_options(without={"modulation", "amplitude", "invert", "step"})
 @core_options()
 @click.option("-o", "--output", type=Path, required=True, metavar="DIR", help="The folder to fill.")

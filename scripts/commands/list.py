@@ -1,7 +1,6 @@
 """``viterbium list``: what can be named."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import click
@@ -9,12 +8,13 @@ import click
 from viterbium.boards.bitstream.catalogue import all_boards
 from viterbium.boards.bitstream.loading import effect_of
 from viterbium.hdl.codes.crc.catalogue import named_crcs
-from viterbium.hdl.parts.stage import STAGE_CORES
-from viterbium.lab.choices import Choices, stage_kinds
+from viterbium.hdl.parts.stage import maker_of
+from viterbium.lab.choices import Choices, declared, stage_kinds
 from viterbium.lab.links import named_links
 from viterbium.scripts.console import flag_of
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import grouped, link_option
-from viterbium.sim_model import Stage, free_distance
+from viterbium.sim_model import Link, Port, free_distance
 from viterbium.sim_model.codes.presets import PRESETS
 from viterbium.sim_model.decoding.description import ALGORITHMS
 
@@ -41,7 +41,7 @@ def _crcs() -> Rows:
 def _decoders() -> Rows:
     yield "name", "what it is", "options"
     for name, algorithm in ALGORITHMS.items():
-        yield name, algorithm.summary, " ".join(flag_of(field.name) for field in fields(algorithm))
+        yield name, algorithm.summary, " ".join(map(flag_of, declared([algorithm])))
 
 
 def _links() -> Rows:
@@ -56,17 +56,29 @@ def _boards() -> Rows:
         yield name, chip, effect_of(next(iter(board.loaders), None)), board.note
 
 
-def _stages(kinds: Iterable[type[Stage]] = ()) -> Rows:
-    yield "name", "takes", "gives", "core", "options"
-    for kind in kinds or stage_kinds():
-        options = " ".join(flag_of(field.name) for field in fields(kind))
-        yield (
-            kind.name,
-            kind.takes,
-            kind.gives,
-            "yes" if kind.name in STAGE_CORES else "no",
-            options,
+def _stages() -> Rows:
+    yield "name", "takes", "gives", "options"
+    for kind in stage_kinds():
+        yield kind.name, kind.takes, kind.gives, " ".join(map(flag_of, declared([kind])))
+
+
+def _chain(link: Link) -> Rows:
+    yield "name", "takes", "gives", "core", "adds status", "options"
+    for stage in link.stages:
+        options = stage.options()
+        if stage is link.decoder and link.has_code:
+            options = {"code": link.decoding.code, "decoder": link.decoding.decoder.name}
+        flags = (
+            flag_of(name) + f" {value}" * (value is not True) for name, value in options.items()
         )
+        added = [name for name in stage.output.status if name not in stage.input.status]
+        core = "yes" if maker_of(stage) else "no"
+        ports = _carried(stage.input), _carried(stage.output)
+        yield stage.name, *ports, core, " ".join(added), " ".join(flags)
+
+
+def _carried(port: Port) -> str:
+    return f"{port.frame} {port.kind}" if port.frame else port.kind
 
 
 _TABLES: dict[str, Callable[[], Rows]] = {
@@ -79,14 +91,14 @@ _TABLES: dict[str, Callable[[], Rows]] = {
 }
 
 
-@click.command()
+@click.command(cls=Subcommand, example="stages --link dvb-s", usual="link")
 @click.argument("what", type=click.Choice(list(_TABLES)))
 @grouped("link", [link_option()], lambda link: link)
 def command(what: str, link: dict[str, Any]) -> None:
     """List what can be named. With --link, the stages are that link's."""
     table = _TABLES[what]()
     if link and what == "stages":
-        table = _stages([type(stage) for stage in Choices(**link).link().stages])
+        table = _chain(Choices(**link).link())
     rows = [[str(cell) for cell in row] for row in table]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:

@@ -6,11 +6,18 @@ from typing import Any
 import click
 
 from viterbium.lab.pictures.plotting import plot_files
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import link_option
 from viterbium.toolchain.files import note_inputs
 
 
-@click.command(params=[link_option()])
+@click.command(
+    cls=Subcommand,
+    example="curve.json --fer -o curve.png",
+    usual="output fer title",
+    idle={"link"},
+    params=[link_option()],
+)
 @click.argument("files", nargs=-1, required=True, type=Path)
 @click.option(
     "-o", "--output", required=True, type=Path, metavar="FILE", help=".png, .svg, .pdf or .csv"

@@ -13,6 +13,7 @@ from viterbium.hdl.families.unrouted import Area
 from viterbium.lab.captures.report import FORMAT_VERSION
 from viterbium.lab.choices import Choices
 from viterbium.scripts.console import progress
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.cores import CoreChoice, core_options
 from viterbium.scripts.options.describe import description_options
 from viterbium.sim_model import InputError
@@ -22,7 +23,11 @@ from viterbium.toolchain.flow.place import Routed
 from viterbium.toolchain.flow.synthesis import DEVICES
 
 
-@click.command()
+@click.command(
+    cls=Subcommand,
+    example="--code ccsds --device ecp5-25f",
+    usual="device link code rate frame crc decoder core",
+)
 @description_options(without={"modulation", "amplitude", "invert", "step"})
 @core_options()
 @click.option("--device", type=click.Choice(list(DEVICES)), help="The chip to route on.")

@@ -11,12 +11,17 @@ from viterbium.lab.captures.tracing import USUALLY_DRAWN, draw_trace, first_fram
 from viterbium.lab.choices import Choices, declared, stage_kinds
 from viterbium.lab.pictures.writing import picture_format, save_picture
 from viterbium.scripts.console import progress, say
+from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.receive import reading_options
 from viterbium.sim_model import InputError, decode
 
 
-@click.command()
+@click.command(
+    cls=Subcommand,
+    example="--code k3 --bits 1011 --flip 2 -o trellis.svg",
+    usual="bits flip code frame decoder window output",
+)
 @click.argument("path", metavar="[IN]", required=False)
 @click.option("--bits", metavar="0101", help="Encode this payload, instead of reading IN.")
 @click.option("--flip", metavar="I,J", help="With --bits: symbols to invert, counted from 0.")
@@ -24,7 +29,7 @@ from viterbium.sim_model import InputError, decode
 @click.option("--seed", type=click.IntRange(0), default=1, help="Of the noise. [1]")
 @description_options()
 @reading_options()
-@click.option("--steps", metavar="FROM:TO", help=f"The steps to draw. [0:{USUALLY_DRAWN}]")
+@click.option("--window", metavar="FROM:TO", help=f"The steps to draw. [0:{USUALLY_DRAWN}]")
 @click.option("-o", "--output", required=True, type=Path, metavar="FILE", help=".png, .svg or .pdf")
 def command(
     path: str | None,
@@ -34,7 +39,7 @@ def command(
     seed: int,
     choices: Choices,
     reading: dict[str, Any],
-    steps: str | None,
+    window: str | None,
     output: Path,
 ) -> None:
     """Draw how the model decodes the first frame of IN, and print its bits."""
@@ -51,17 +56,17 @@ def command(
     else:
         raise InputError("give either a file of symbols or --bits, as in --bits 1011")
     with progress("Tracing", 3) as show:
-        figure = draw_trace(description, symbols, _window(steps))
+        figure = draw_trace(description, symbols, _steps(window))
         show(1)
         save_picture(figure, output)
         show(2)
         decoded = decode(description, symbols).bits
-    if not steps and len(symbols) > USUALLY_DRAWN:
-        say(f"Drew the first {USUALLY_DRAWN} of {len(symbols):,} steps; --steps chooses others")
+    if not window and len(symbols) > USUALLY_DRAWN:
+        say(f"Drew the first {USUALLY_DRAWN} of {len(symbols):,} steps; --window chooses others")
     click.echo("".join(map(str, decoded)))
 
 
-def _window(text: str | None) -> range | None:
+def _steps(text: str | None) -> range | None:
     if text is None:
         return None
     found = re.fullmatch("([0-9]{1,9}):([0-9]{1,9})", text.strip())

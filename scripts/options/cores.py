@@ -59,6 +59,7 @@ def core_options() -> Decorator:
         click.Option(
             ["--word-bits"],
             type=int,
+            metavar="N",
             help="Give decoded bits in words of 8, 16 ... 64, with tkeep. For a CRC core, its bits "
             "a clock, 1 to 64. [a bit a beat; 8 for a CRC core]",
         ),
@@ -81,7 +82,7 @@ def core_options() -> Decorator:
         click.Option(
             ["--mode"],
             multiple=True,
-            metavar="'CODE KEY=VALUE...'",
+            metavar="MODE",
             help="A code that each of a receiver's frames can choose, with its own options, as in "
             "'802.11 rate=3/4'. Repeat it for more.",
         ),

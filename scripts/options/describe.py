@@ -39,9 +39,13 @@ def _code_options() -> list[click.Option]:
     terminations = click.Choice([str(termination) for termination in Termination])
     return [
         click.Option(
-            ["--code"], help=f"A name from `list codes`, or octal generators. [{DEFAULT_CODE}]"
+            ["--code"],
+            metavar="CODE",
+            help=f"A name from `list codes`, or octal generators. [{DEFAULT_CODE}]",
         ),
-        click.Option(["--constraint-length"], type=int, help="K, if the generators are shorter."),
+        click.Option(
+            ["--constraint-length"], type=int, metavar="K", help="K, if the generators are shorter."
+        ),
         click.Option(["--feedback"], metavar="G", help="The octal feedback of a recursive code."),
         click.Option(["--rate"], metavar="RATE", help="One of a named code's rates, such as 3/4."),
         click.Option(
@@ -49,18 +53,33 @@ def _code_options() -> list[click.Option]:
             metavar="PATTERN",
             help="1 is sent: 111001, rows (101,110), runs (1100x7+1000), or a file of them.",
         ),
-        click.Option(["--frame"], type=int, help="Bits in a frame: CRC included, tail not."),
+        click.Option(
+            ["--frame"], type=int, metavar="N", help="Bits in a frame: CRC included, tail not."
+        ),
         click.Option(["--termination"], type=terminations, help="[stream; zero-tail with --frame]"),
-        click.Option(["--crc"], help="A name from `list crcs`, or width=16,poly=0x1021,init=0,..."),
+        click.Option(
+            ["--crc"],
+            metavar="CRC",
+            help="A name from `list crcs`, or width=16,poly=0x1021,init=0,...",
+        ),
         click.Option(
             ["--bit-order"],
             type=click.Choice(BIT_ORDERS),
             help="Which bit of each byte is sent first. [msb; lsb for a reflected CRC alone]",
         ),
-        click.Option(["--soft-bits"], type=int, help="Bits in a symbol's level, 1 to 8. [4]"),
-        click.Option(["--max-frame"], type=int, help="The longest frame that a core takes."),
+        click.Option(
+            ["--soft-bits"], type=int, metavar="N", help="Bits in a symbol's level, 1 to 8. [4]"
+        ),
+        click.Option(
+            ["--max-frame"], type=int, metavar="N", help="The longest frame that a core takes."
+        ),
         click.Option(["--status/--no-status"], default=None, help="Report on each frame. [on]"),
-        click.Option(["--decoder"], type=click.Choice(list(ALGORITHMS)), help="[viterbi]"),
+        click.Option(
+            ["--decoder"],
+            type=click.Choice(list(ALGORITHMS)),
+            metavar="NAME",
+            help="A name from `list decoders`. [viterbi]",
+        ),
     ]
 
 

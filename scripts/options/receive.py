@@ -32,7 +32,7 @@ def reading_options() -> Decorator:
     """Give a command the fields of a :class:`Reading`, as its argument ``reading``."""
     options = [
         click.Option(["--format"], type=click.Choice(SYMBOL_FORMATS), help="[by the extension]"),
-        click.Option(["--skip"], type=int, help="Symbols to leave out."),
+        click.Option(["--skip"], type=int, metavar="N", help="Symbols to leave out."),
         click.Option(["--erasure-value"], type=float, help="The value that marks an erasure."),
         click.Option(["--dc-offset"], type=float, help="Subtract this from every value."),
     ]

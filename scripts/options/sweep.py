@@ -7,6 +7,7 @@ from decimal import Decimal, InvalidOperation
 
 import click
 
+from viterbium.lab.keys import RENAMED
 from viterbium.lab.sweeps.planning import MOST_POINTS, Settings
 from viterbium.lab.sweeps.trial import CHARGES, NOISES
 from viterbium.scripts.options.describe import Decorator
@@ -28,7 +29,7 @@ def channel_options() -> Decorator:
     modulations = click.Choice(list(MODULATIONS), case_sensitive=False)
     impulses = ",".join(f"{value:g}" for value in DEFAULT_IMPULSES)
     options = [
-        click.Option(["--channel"], type=click.Choice(KINDS), help="[awgn]"),
+        click.Option(["--channel-model"], type=click.Choice(KINDS), help="[awgn]"),
         click.Option(["--modulation"], type=modulations, help="[bpsk]"),
         click.Option(["--doppler"], type=float, help="Correlate the fading: cycles a point."),
         click.Option(
@@ -37,7 +38,9 @@ def channel_options() -> Decorator:
             metavar="SHARE,FACTOR[,LENGTH]",
             help=f"Points hit, their noise's factor, points an impulse. [{impulses}]",
         ),
-        click.Option(["--interleave"], is_flag=True, default=None, help="Shuffle each frame."),
+        click.Option(
+            ["--shuffle"], is_flag=True, default=None, help="Shuffle each frame's coded bits."
+        ),
         click.Option(["--exact-demap"], is_flag=True, default=None, help="For QAM. [max-log]"),
         click.Option(["--step"], type=float, help="One level, where a BPSK symbol is ±1."),
         click.Option(["--step-sigmas"], type=float, help="One level, in noise sigmas."),
@@ -97,6 +100,8 @@ def parse_varied(texts: Iterable[str], options: Mapping[str, click.Parameter]) -
     for text in texts:
         flag, equals, values = text.partition("=")
         name = flag.strip().lstrip("-").replace("-", "_")
+        if name in RENAMED and name not in options:
+            raise InputError(f"--vary {flag} is now {RENAMED[name].replace('_', '-')}; use that")
         if not equals or name not in options:
             known = ", ".join(option.replace("_", "-") for option in options)
             raise InputError(f"--vary takes NAME=VALUES, not {text}; NAME is one of {known}")

@@ -51,9 +51,13 @@ class Channel:
                 f"`modulation` must be one of {', '.join(MODULATIONS)}, not {self.modulation}"
             )
         if self.kind == "bsc" and self.constellation.bits != 1:
-            raise InputError("`channel='bsc'` is binary; drop `modulation`, or use `soft_bits=1`")
+            raise InputError(
+                "`channel_model='bsc'` is binary; drop `modulation`, or use `soft_bits=1`"
+            )
         if self.doppler is not None and self.kind != "rayleigh":
-            raise InputError("`doppler` is for `channel='rayleigh'`; add that, or drop `doppler`")
+            raise InputError(
+                "`doppler` is for `channel_model='rayleigh'`; add that, or drop `doppler`"
+            )
         if self.doppler is not None and not 0 <= self.doppler <= 0.5:
             raise InputError(f"`doppler` is in cycles a point, 0 to 0.5, not {self.doppler}")
         if self.kind == "impulse":
@@ -63,7 +67,9 @@ class Channel:
             require_range("the length in `impulses`", length, 1, 1 << 16)
             object.__setattr__(self, "impulses", (share, factor, length))
         elif self.impulses is not None:
-            raise InputError("`impulses` is for `channel='impulse'`; add that, or drop `impulses`")
+            raise InputError(
+                "`impulses` is for `channel_model='impulse'`; add that, or drop `impulses`"
+            )
 
     @property
     def constellation(self) -> Modulation:

@@ -29,7 +29,7 @@ def totals(point):
     [
         soak("--ebn0 2,3.5"),
         "--code k3 --frame 24 --termination tail-biting --crc CRC-4/G-704 --puncture 1110 "
-        "--channel bsc --ebn0 7 --events 90",
+        "--channel-model bsc --ebn0 7 --events 90",
     ],
     ids=["k7", "short-punctured-frames"],
 )
@@ -56,7 +56,7 @@ def test_its_curve_is_that_of_floating_point_noise(ebn0_db):
 
 
 def test_a_channel_that_the_tester_lacks_goes_through_the_link(viterbium):
-    result = viterbium("ber --code k3 --port sim --channel rayleigh --ebn0 3 --max-bits 1")
+    result = viterbium("ber --code k3 --port sim --channel-model rayleigh --ebn0 3 --max-bits 1")
     assert result.status == 0 and "the serial link carries every symbol" in result.err
 
 

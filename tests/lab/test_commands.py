@@ -117,7 +117,7 @@ def test_a_file_keeps_other_sweeps_and_restarts_on_request():
         ("trace", "--bits"),
         ("trace --bits 102", "0s and 1s"),
         ("trace --bits 101 --code 7,5 --flip 10", "0 to 9"),
-        ("trace --bits 101 --steps 50:60", "FROM:TO"),
+        ("trace --bits 101 --window 50:60", "FROM:TO"),
         ("trace --bits 101 --code k15", "K=9"),
     ],
 )
@@ -132,7 +132,7 @@ def test_bad_input_gets_one_line_and_leaves_no_file(line, hint, capsys):
 def test_the_first_release_s_file_opens_and_its_seed_gives_the_same_counts():
     points = load_points(SAMPLE)
     assert [(p.counts.bit_errors, p.undetected) for p in points] == [(3685, 21), (1371, 22)]
-    channel = "--channel rayleigh --modulation 16qam --doppler 0.1 --interleave"
+    channel = "--channel-model rayleigh --modulation 16qam --doppler 0.1 --shuffle"
     rest = "--ebn0 4,6 --crc width=3,poly=0x3 --step-sigmas 0.4 --seed 7"
     assert measure(f"{MODEL} {channel} {rest}") == points
 

@@ -82,7 +82,7 @@ def test_the_command_can_turn_exhaustive_decoding_off(viterbium, flag, is_exhaus
 
 def test_what_has_no_exhaustive_form_still_takes_such_frames(viterbium):
     options, bits = "--code 802.16 --rate 3/4", "110100" * 4
-    assert viterbium(f"trace {options} --bits {bits} --steps 0:2 -o t.svg").lines == [bits]
+    assert viterbium(f"trace {options} --bits {bits} --window 0:2 -o t.svg").lines == [bits]
     core = make_core(None, Choices(mode=("802.16 rate=3/4 frame=72", "lte")))
     assert not core.modes[0].decoder.exhaustive
     rates = Choices(code="ccsds", termination="tail-biting", frame=72, pattern=("1/2", "3/4"))

@@ -7,7 +7,8 @@ import pytest
 
 from viterbium.lab import decode_file, make_link, run_sweep
 from viterbium.lab.choices import link_options
-from viterbium.lab.links import OTHER_KEYS, named_links
+from viterbium.lab.keys import OTHER_KEYS
+from viterbium.lab.links import named_links
 from viterbium.scripts import cli, commands
 from viterbium.scripts.options.describe import key_of
 
@@ -110,13 +111,13 @@ def test_every_subcommand_takes_it_and_every_option_is_a_key():
         own = {key_of(each) for each in parameters if each.param_type_name == "option"}
         assert "link" in own, name
         keys |= own
-    assert keys - {"link", *link_options()} == OTHER_KEYS
+    assert keys - {"link", "help_all", *link_options()} == OTHER_KEYS
 
 
 def test_every_named_link_is_listed_and_valid(viterbium):
     rows = viterbium("list links").lines[1:]
     assert [row.split()[0] for row in rows] == list(named_links())
-    assert all(make_link(name).has("decode") for name in named_links())
+    assert all(make_link(name).has_code for name in named_links())
 
 
 @pytest.mark.parametrize("option", ["--report", "--output-format bits -o"])

@@ -28,7 +28,7 @@ def test_a_designed_crc_is_swept_with_its_false_accepts_and_drawn_beside_the_bes
 
 
 def test_the_best_code_is_refused_where_it_is_not_known(viterbium):
-    viterbium(f"ber {SHORT} --channel rayleigh --ebn0 3 {MODEL} -o faded.json")
+    viterbium(f"ber {SHORT} --channel-model rayleigh --ebn0 3 {MODEL} -o faded.json")
     result = viterbium("plot faded.json --normal-approximation -o faded.png")
     assert result.status == 2 and "--normal-approximation is for" in result.err
 
