@@ -1,32 +1,32 @@
-"""Choosing an engine, and opening it."""
+"""The engines, which run a link's stages: their table, choosing one, and starting it."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from viterbium.boards.link.engine import LabBoard
 from viterbium.boards.link.protocol import DEFAULT_BAUD
 from viterbium.boards.simulation.artefact import BitstreamPort, pin_top_of
 from viterbium.boards.simulation.port import SimulatedPort
-from viterbium.hdl.parts.core import Core
+from viterbium.hdl.system.link import stages_with_cores
 from viterbium.lab.choices import Choices, options_of
-from viterbium.sim_model import Description, Engine, InputError, Link, ModelEngine, Termination
+from viterbium.sim_model import Description, Engine, InputError, Link, Stage, Termination
 from viterbium.sim_model.stages.decode import Decode
 from viterbium.sim_model.streams.piece import Pieces
 from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.errors import NoCompilerError
 from viterbium.toolchain.files import replacing
-from viterbium.toolchain.simulation.interpreted import InterpretedEngine
-from viterbium.toolchain.simulation.rtl import CoreEngine
-from viterbium.toolchain.simulation.waveform import WaveformEngine
+from viterbium.toolchain.simulation.chain import ChainEngine
+from viterbium.toolchain.simulation.interpreted import InterpretedSimulation
+from viterbium.toolchain.simulation.rtl import CompiledSimulation, RtlEngine, Simulate
+from viterbium.toolchain.simulation.waveform import WaveformSimulation
 
 log = logging.getLogger(__name__)
 
-ENGINES = ("rtl", "model", "board")
 SIMULATED_PORT = "sim"
 
 
@@ -34,9 +34,22 @@ SIMULATED_PORT = "sim"
 class Running:
     """An engine at work on some of a link's stages."""
 
-    name: str
     receive: Callable[[Pieces], Pieces]
-    engine: Engine | None = None
+    engine: Engine | ChainEngine | None = None
+
+    @classmethod
+    def of(cls, engine: Engine | ChainEngine | None, stages: Sequence[Stage]) -> Self:
+        """``stages`` on an open ``engine``, or with None in the model."""
+        if isinstance(engine, ChainEngine):
+            return cls(engine.receive, engine)
+        if engine and isinstance(decoder := stages[0], Decode):
+            return cls(partial(decoder.on, engine), engine)
+        return cls(lambda pieces: Run().receive(stages, pieces))
+
+    @property
+    def name(self) -> str:
+        """A key of ``ENGINES``."""
+        return self.engine.name if self.engine else "model"
 
     @property
     def clocks(self) -> int | None:
@@ -46,7 +59,17 @@ class Running:
 
 @dataclass(frozen=True)
 class EngineChoice:
-    """Where to decode. ``opened`` is an engine that someone else opened, and will close."""
+    """Where to decode.
+
+    Attributes
+    ----------
+    opened
+        An engine that someone else opened, and will close.
+    needs_hardware
+        Whether the model may not stand in for a core that cannot be compiled.
+    tester
+        Whether a simulated board gets one.
+    """
 
     engine: str
     port: str | None = None
@@ -54,6 +77,8 @@ class EngineChoice:
     vcd: Path | None = None
     bitstream: Path | None = None
     opened: Engine | None = None
+    needs_hardware: bool = False
+    tester: bool = False
 
     @classmethod
     def of(
@@ -113,65 +138,39 @@ class EngineChoice:
         with self.connect() as board:
             yield board_link(choices, board.description), replace(self, opened=board)
 
-    @contextmanager
-    def decoding(self, link: Link) -> Iterator["Running"]:
-        """Start what does the job of the link's decoder."""
-        stage = link.decoder
-        if not isinstance(stage, Decode):
-            yield Running("model", lambda pieces: stage.receive(pieces, Run()))
-            return
-        with self.running(stage.description) as engine:
-            yield Running(engine.name, partial(stage.on, engine), engine)
+    def reach(self, link: Link) -> Sequence[Stage]:
+        """The stages in a row, the decoder among them, that this engine can run; or none."""
+        return (_decoder_alone if self.opened else ENGINES[self.engine].reach)(link)
 
     @contextmanager
-    def running(
-        self,
-        description: Description,
-        core: Core | None = None,
-        *,
-        needs_hardware: bool = False,
-        tester: bool = False,
-    ) -> Iterator[Engine]:
-        """Start the engine. That may mean compiling it, so check the input first.
-
-        On ``rtl``, ``core`` takes the decoder's place. A simulated board may get a ``tester``.
-        """
-        if self.opened:
-            # The host cuts frames and restores punctured places, so those may differ.
-            own = replace(
-                self.opened.description, frame=description.frame, puncture=description.puncture
-            )
-            if name := _first_difference(Link(own), Link(description)):
-                raise InputError(
-                    f"the engine's `{name}` is not the link's; open one for link.decoding"
+    def running(self, link: Link, stages: Sequence[Stage]) -> Iterator[Running]:
+        """Start on some of :meth:`reach`. That may mean compiling, so check the input first."""
+        with ExitStack() as stack:
+            if self.opened:
+                engine = _suiting(self.opened, link.decoding)
+                yield Running.of(engine, stages)
+                return
+            simulate: Simulate = CompiledSimulation
+            if self.vcd:
+                simulate = partial(
+                    WaveformSimulation, file=stack.enter_context(replacing(self.vcd))
                 )
-            yield self.opened
-        elif self.engine == "board":
-            with self.simulate_board(description, tester=tester) as board:
-                yield board
-        elif self.vcd:
-            with replacing(self.vcd) as file, WaveformEngine(description, file, core) as engine:
-                yield engine
-        else:
-            with self.open(description, core, needs_hardware=needs_hardware) as engine:
-                yield engine
+            started = self.start(link, stages, simulate)
+            yield Running.of(started and stack.enter_context(closing(started)), stages)
 
-    def open(
-        self, description: Description, core: Core | None = None, *, needs_hardware: bool = False
-    ) -> Engine:
-        """Start the engine for ``description``. A real board is opened by :meth:`connect`."""
-        if self.engine == "model":
-            return ModelEngine(description)
-        if self.engine == "board":
-            return self.simulate_board(description)
+    def start(
+        self, link: Link, stages: Sequence[Stage], simulate: Simulate = CompiledSimulation
+    ) -> Engine | ChainEngine | None:
+        """An engine for the caller to close, or None for the model's own stages."""
+        start = partial(ENGINES[self.engine].start, self, link, stages)
         try:
-            return CoreEngine(description, core)
+            return start(simulate)
         except NoCompilerError as error:
-            instead = "Amaranth's slow simulator" if needs_hardware else "the model"
+            if self.vcd or self.engine != "rtl":
+                raise
+            instead = "Amaranth's slow simulator" if self.needs_hardware else "the model"
             log.warning(f"{error}; using {instead} instead")
-            return (
-                InterpretedEngine(description, core) if needs_hardware else ModelEngine(description)
-            )
+            return start(InterpretedSimulation) if self.needs_hardware else None
 
     def simulate_board(self, description: Description, *, tester: bool = False) -> LabBoard:
         """Greet a simulated board."""
@@ -185,6 +184,48 @@ class EngineChoice:
         return LabBoard(self.port, baud=self.baud)
 
 
+def _decoder_alone(link: Link) -> Sequence[Stage]:
+    return [link.decoder]
+
+
+def _with_cores(link: Link) -> Sequence[Stage]:
+    """A plain depuncturer at the front is left to the host, so that a bare decoder is one core."""
+    stages = stages_with_cores(link)
+    return stages[bool(stages) and stages[0].name == "depuncture" :]
+
+
+def _simulated(
+    where: EngineChoice, link: Link, stages: Sequence[Stage], simulate: Simulate
+) -> Engine | ChainEngine | None:
+    if link.has_code and len(stages) == 1:
+        return RtlEngine(link.decoding, simulate=simulate)
+    if where.reach(link):
+        return ChainEngine(link, stages, simulate)
+    if where.needs_hardware or where.vcd:
+        raise InputError(f"stage {link.decoder.name} has no core to simulate; give it a StageCore")
+    return None
+
+
+class EngineKind(NamedTuple):
+    """An entry of ``ENGINES``; see the methods of :class:`EngineChoice` that have these names."""
+
+    reach: Callable[[Link], Sequence[Stage]]
+    start: Callable[[EngineChoice, Link, Sequence[Stage], Simulate], Engine | ChainEngine | None]
+    #: The steps that it takes at once, so that progress moves.
+    steps: int
+
+
+ENGINES = {
+    "rtl": EngineKind(_with_cores, _simulated, 1 << 17),
+    "model": EngineKind(lambda link: link.stages, lambda *_: None, 1 << 30),
+    "board": EngineKind(
+        _decoder_alone,
+        lambda where, link, *_: where.simulate_board(link.decoding, tester=where.tester),
+        1 << 14,
+    ),
+}
+
+
 def board_link(choices: Choices, built: Description) -> Link:
     """The board's decoder, with the user's framing and stages. Other options must agree with it."""
     choices = choices.for_stages()
@@ -195,15 +236,22 @@ def board_link(choices: Choices, built: Description) -> Link:
             "build it with `frame`, or add `termination='stream'`"
         )
     try:
-        wanted = choices.over(options_of(Link(built))).description()
+        link = choices.over(options_of(Link(built))).link()
     except InputError as error:
         raise InputError(f"with the board's bitstream ({built.decoder.name}), {error}") from None
-    # The host cuts frames, restores punctured places, and checks a CRC that the decoder leaves.
-    is_left = wanted.crc and not Link(wanted, choices.stages()).decoding.crc
-    crc = wanted.crc if (is_stream and wanted.frame) or (is_left and not built.crc) else built.crc
-    description = replace(built, frame=wanted.frame, puncture=wanted.puncture, crc=crc)
-    _require_same(Link(description), Link(wanted))
-    return Link(description, choices.stages(), bit_order=choices.given.get("bit_order", ""))
+    _require_same(Link(_as_hosted(built, link.decoding)), Link(link.decoding))
+    return link
+
+
+def _as_hosted(built: Description, wanted: Description) -> Description:
+    """The host cuts frames and restores punctured places, so those need not be as ``built``."""
+    return replace(built, frame=wanted.frame, puncture=wanted.puncture)
+
+
+def _suiting(engine: Engine, wanted: Description) -> Engine:
+    if name := _first_difference(Link(_as_hosted(engine.description, wanted)), Link(wanted)):
+        raise InputError(f"the engine's `{name}` is not the link's; open one for link.decoding")
+    return engine
 
 
 def _require_same(built: Link, wanted: Link) -> None:

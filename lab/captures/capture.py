@@ -16,6 +16,7 @@ import numpy.typing as npt
 
 from viterbium.lab.captures.offset import LARGEST_TRIAL_K, OffsetRemover, misfit
 from viterbium.lab.choices import nearest
+from viterbium.lab.engines import ENGINES
 from viterbium.lab.formats.names import (
     SYMBOL_FORMATS,
     TextLayout,
@@ -37,9 +38,7 @@ from viterbium.toolchain.files import note_inputs
 
 log = logging.getLogger(__name__)
 
-#: Steps that a hardware engine takes at once, so that progress moves.
-_SLICE_STEPS = {"rtl": 1 << 17, "board": 1 << 14}
-#: The same for a sequential search, which may take a thousand moves for each step.
+#: Steps that a sequential search takes at once. Each may cost it a thousand moves.
 _SEQUENTIAL_STEPS = 1 << 11
 
 
@@ -201,7 +200,7 @@ class Capture:
             self.points(modulation, link) if modulation else self.values(self.reading.skip, link)
         )
         is_sequential = "moves" in link.decoder.output.status
-        steps = _SEQUENTIAL_STEPS if is_sequential else _SLICE_STEPS.get(engine, 1 << 30)
+        steps = _SEQUENTIAL_STEPS if is_sequential else ENGINES[engine].steps
         size = steps * link.decoder.input.symbols
         run.first_symbol = self.reading.skip
         run.has_samples = self.reading.format == "s8" and not modulation

@@ -10,7 +10,7 @@ from viterbium.lab.captures.diagnosis import can_align, diagnose
 from viterbium.lab.captures.report import Report, Totals
 from viterbium.lab.captures.selection import Selection
 from viterbium.lab.engines import EngineChoice
-from viterbium.lab.formats.names import decoded_format
+from viterbium.lab.formats.names import SOFT_FORMATS, decoded_format
 from viterbium.lab.formats.source import require_paths
 from viterbium.lab.formats.writing import open_frame_writer
 from viterbium.lab.progress import Progress, counted, unseen
@@ -41,6 +41,7 @@ def decode_file(
     """Do what ``viterbium decode`` does, with its options, and return the good frames.
 
     With ``output`` they go to that file instead, in bounded memory, and the result is empty.
+    A soft output is returned as bits, or with an ``output_format`` of s8 or f32 as its values.
 
     Raises
     ------
@@ -51,6 +52,7 @@ def decode_file(
     link, where = Link.of(link), EngineChoice.named(engine)
     note_inputs(*link.files)
     format = decoded_format(str(output), output_format) if output else ""
+    format = format or (output_format if output_format in SOFT_FORMATS else "")
     given = {"payload_only": payload_only, "good_only": good_only, "all_frames": all_frames}
     selection = Selection.of(link, format, given)
     run, work, found, kept = Run(), Totals(), Totals(), []
@@ -61,7 +63,7 @@ def decode_file(
         writer = output and stack.enter_context(open_frame_writer(output, format, link, is_live))
         draft = reporting.enter_context(replacing(Path(report))) if report else None
         notes = Report(draft, link.description) if draft else None
-        decoder = stack.enter_context(where.decoding(link))
+        decoder = stack.enter_context(where.running(link, [link.decoder]))
         run.decoder = work.watching(decoder.receive)
         later = link.stages[link.stages.index(link.decoder) :]
         for frames in found.counting(run.receive(later, steps)):
@@ -122,7 +124,7 @@ def _summarise(engine: str, link: Link, found: Totals, selection: Selection) -> 
     for name, count in found.failures.items():
         reason, hint = EVIDENCE[name].failure, ""
         if name == "gave_up":
-            hint = f"; see `{link.decoding.decoder.limit_option}`"
+            hint = f"; see `{link.decoding.decoder.limit_option}`" if link.has_code else ""
         elif name == "rs_ok" and count == found.frames:
             hint = "; if the signal is good, check `rs_basis`, `rs_depth` and `randomiser`"
         if has_frames:

@@ -13,13 +13,15 @@ class Comparison:
     ----------
     difference
         The first one, in words.
+    equal_bits
+        Those before it.
     """
 
     def __init__(self, name: str, *, bits_only: bool = False, spare_bits: int = 0) -> None:
         self._name, self._bits_only, self._spare_bits = name, bits_only, spare_bits
         self._expected = self._actual = Decoded()
         self._bits_done = self._frames_done = self._frame_start = 0
-        self._has_status = False
+        self._has_status, self.equal_bits = False, 0
         self.difference: str | None = None
 
     def add(self, expected: Decoded, actual: Decoded) -> None:
@@ -32,7 +34,9 @@ class Comparison:
             expected.split(count),
             actual.split(count),
         )
-        self.difference = self.difference or self._first_difference(expected, actual)
+        if not self.difference:
+            self.equal_bits += count
+            self.difference = self._first_difference(expected, actual)
         if len(expected.ends):
             self._frame_start = self._bits_done + int(expected.ends[-1])
         self._bits_done += count
@@ -60,7 +64,7 @@ class Comparison:
 
     def _first_difference(self, expected: Decoded, actual: Decoded) -> str | None:
         found = [
-            (int(bit), 0, f"is {actual.bits[bit]}, not {expected.bits[bit]}")
+            (int(bit), 0, f"is {actual.bits[bit]:g}, not {expected.bits[bit]:g}")
             for bit in np.flatnonzero(expected.bits != actual.bits)[:1]
         ]
         if not self._bits_only:
@@ -76,5 +80,5 @@ class Comparison:
         bit, _, text = min(found)
         before = int(np.searchsorted(expected.ends, bit, side="right"))
         start = self._bits_done + int(expected.ends[before - 1]) if before else self._frame_start
-        bit += self._bits_done
+        self.equal_bits = bit = bit + self._bits_done
         return f"bit {bit:,} (bit {bit - start:,} of frame {self._frames_done + before:,}) {text}"

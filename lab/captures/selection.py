@@ -1,12 +1,13 @@
 """Which of the decoded frames are given to the user, and which part of each."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from viterbium.sim_model import InputError, Link, Piece
+from viterbium.lab.formats.names import SOFT_FORMATS
+from viterbium.sim_model import InputError, Kind, Link, Piece
 from viterbium.sim_model.stages.packets import Packets
 from viterbium.sim_model.streams.verdict import verdict
 
@@ -23,12 +24,15 @@ class Selection:
         Whether frames that are not good are left out. Transport packets mark their own damage.
     needs_a_good_frame
         Whether a run without one has failed.
+    decides
+        Whether soft bits are given as bits.
     """
 
     link: Link
     leaves_out: bool
     needs_a_good_frame: bool
     payload_only: bool
+    decides: bool
 
     @classmethod
     def of(cls, link: Link, format: str, given: dict[str, bool | None]) -> Self:
@@ -54,7 +58,9 @@ class Selection:
             raise InputError("KISS has no place for a verdict; drop `all_frames`, or write hex")
         is_judged = has_frames and not wants_all
         keeps_damaged = has_packets and format != "kiss" and not options["good_only"]
-        return cls(link, is_judged and not keeps_damaged, is_judged, bool(options["payload_only"]))
+        decides = link.output.kind == Kind.SOFT_BITS and format not in SOFT_FORMATS
+        leaves_out = is_judged and not keeps_damaged
+        return cls(link, leaves_out, is_judged, bool(options["payload_only"]), decides)
 
     def apply(self, frames: Piece) -> Piece:
         """The part of some whole frames that is wanted."""
@@ -63,4 +69,6 @@ class Selection:
         if self.payload_only and len(frames.ends):
             payloads = [self.link.description.remove_crc(frame) for frame in frames.frames]
             frames = Piece.of_frames(payloads, frames.status)
+        if self.decides:
+            frames = replace(frames, values=(frames.values > 0).astype(np.uint8))
         return frames

@@ -1,19 +1,26 @@
 """A board against the model at the core's own speed: only signatures cross the link."""
 
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from viterbium.boards.link.engine import LabBoard
 from viterbium.lab.captures.difference import Comparison
+from viterbium.lab.captures.report import Report
+from viterbium.lab.captures.subject import Job, Subject
 from viterbium.lab.progress import Progress
 from viterbium.sim_model import Description, decode
 from viterbium.sim_model.channel.awgn import noise_sigma, payload_rate
 from viterbium.sim_model.channel.generators import prbs_state
 from viterbium.sim_model.channel.quantiser import step_for
 from viterbium.sim_model.channel.tester_noise import alias_table, level_weights
+from viterbium.sim_model.streams.piece import Pieces
 from viterbium.sim_model.system.tester import SETTING_WIDTHS, Run, send, signatures
+
+log = logging.getLogger(__name__)
 
 #: Up to this many bits, the link carries every symbol quickly enough, and is checked with them.
 _FEWEST_BITS = 100_000
@@ -28,6 +35,26 @@ def suits_signatures(frames: int, frame_bits: int) -> bool:
         frames < 1 << SETTING_WIDTHS["frames"] and frame_bits < 1 << SETTING_WIDTHS["payload_bits"]
     )
     return fits and frames * frame_bits > _FEWEST_BITS
+
+
+class Signatures(Subject):
+    """A board on random frames, which its tester makes if they are many."""
+
+    @staticmethod
+    def suits(job: Job) -> bool:
+        return job.where.engine == "board" and bool(job.frames) and not job.has_report
+
+    def compare(self, pieces: Pieces, notes: Report | None) -> Comparison:
+        job, description, count = self.job, self.link.decoding, self.job.frames or 0
+        if not suits_signatures(count, self.frame_bits):
+            return super().compare(pieces, notes)
+        self.where = replace(self.where, tester=True)
+        self.start(self._as_run())
+        if isinstance(board := self.running.engine, LabBoard) and board.has_signatures(description):
+            frames = NoisyFrames(description, self.frame_bits, ebn0_db=job.ebn0_db, seed=job.seed)
+            return compare_signatures(board, frames, count, job.progress)
+        log.info("Sending every symbol; signatures need a new build with `tester`")
+        return self._beside_engine(pieces, notes)
 
 
 class NoisyFrames:

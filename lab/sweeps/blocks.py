@@ -1,48 +1,96 @@
 """A worker's job: decode some of a trial's blocks, and count their errors and work."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import fields
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from viterbium.lab.sweeps.chains import ChainTrial
+from viterbium.lab.engines import EngineChoice, Running
 from viterbium.lab.sweeps.counts import Counts, Tally
 from viterbium.lab.sweeps.trial import UNQUANTISED, Block, Trial
 from viterbium.sim_model import Decoded, Engine, InputError, ModelEngine
-from viterbium.sim_model.base.arrays import Bits
+from viterbium.sim_model.base.arrays import Bits, Flags, Indices
 from viterbium.sim_model.codes.feedback import message_of
 from viterbium.sim_model.decoders.algorithm import Algorithm, Status
 from viterbium.sim_model.decoding.status import StatusTally
+from viterbium.sim_model.streams.stage import Run
+from viterbium.toolchain.simulation.chain import ChainEngine
 
 if TYPE_CHECKING:
     from viterbium.boards.link.engine import LabBoard
 
 _thread = threading.local()
+#: Status that is no amount.
+_NOT_TALLIED = ("bad_length", "symbol_offset", "inverted", "turn")
 
 
 def count_blocks(trial: Trial, indices: range, engine: Engine | None = None) -> list[Counts]:
     """Each block's counts, which do not depend on how blocks are grouped into calls."""
-    if isinstance(trial, ChainTrial):
-        engine = engine or _engine_for(trial)
-        return [trial.count(index, engine) for index in indices]
     blocks = [trial.block(index) for index in indices]
-    if trial.is_coded and trial.stand_in:
-        bits, status = _decode_by_stand_in(trial, blocks)
-    elif trial.is_coded:
-        bits, status = _decode_by_engine(trial, blocks, engine or _engine_for(trial))
-    else:
-        bits, status = np.concatenate([block.values > 0 for block in blocks]), {}
-    gap = trial.description.code.memory if trial.is_coded else 0
+    decode = _decoded_together if trial.is_bare else _received_apart
     counts = []
+    for wrong, status in decode(trial, blocks, engine or engine_for(trial)):
+        tallied = {name: values for name, values in status.items() if name not in _NOT_TALLIED}
+        counts.append(Counts.of_block(wrong[:, trial.counted], tallied, gap=trial.gap))
+    return counts
+
+
+def _decoded_together(
+    trial: Trial, blocks: list[Block], engine: Engine | ChainEngine | None
+) -> Iterator[tuple[Flags, Status]]:
+    """Each block's wrong bits and status. A decoder alone is quickest on many frames at once."""
+    if not trial.is_coded:
+        bits, status = np.concatenate([block.values > 0 for block in blocks]), Status()
+    elif trial.stand_in:
+        bits, status = _decode_by_stand_in(trial, blocks)
+    else:
+        decoder = engine if isinstance(engine, Engine) else ModelEngine(trial.decoding)
+        bits, status = _decode_by_engine(trial, blocks, decoder)
     for number, block in enumerate(blocks):
         own = slice(number * trial.block_frames, (number + 1) * trial.block_frames)
-        wrong = (bits[own] != block.bits)[:, trial.counted]
-        kept = {name: values[own] for name, values in status.items() if name != "bad_length"}
-        counts.append(Counts.of_block(wrong, kept, gap=gap))
-    return counts
+        yield bits[own] != block.bits, {name: values[own] for name, values in status.items()}
+
+
+def _received_apart(
+    trial: Trial, blocks: list[Block], engine: Engine | ChainEngine | None
+) -> Iterator[tuple[Flags, Status]]:
+    """The same through all the stages, for the frames that were sent, whether good or not."""
+    link, guard = trial.link, trial.guard_frames
+    for sent, values in blocks:
+        run = Run(Running.of(engine, [link.decoder]).receive if engine else None)
+        pieces = run.receive(trial.receiver, link.received([values.ravel()], run))
+        found = Decoded.join([Decoded(p.values > 0, p.ends, p.status) for p in pieces])
+        if link.payload_bits:
+            rows = found.bits.reshape(len(found.ends), -1) if len(found.ends) else sent[:0]
+            none = np.zeros_like(found.ends)
+            rows = rows[:, : trial.payload_bits]
+            status = dict.fromkeys(link.output.status.keys() & {"good"}, none) | found.status
+        else:
+            rows, status = found.bits[: sent.size].reshape(sent.shape), {}
+        # A lost frame reads as the row of zeros at the end, and so has half of its bits wrong.
+        places = match(sent, rows)[guard : len(sent) - guard]
+        rows = np.vstack([rows, np.zeros_like(sent[:1])])
+        wrong = rows[places] != sent[guard : len(sent) - guard]
+        wrong[places < 0, 0] = True
+        yield wrong, {name: np.append(each, 0)[places] for name, each in status.items()}
+
+
+def match(sent: Bits, received: Bits) -> Indices:
+    """For each frame sent, the row of ``received`` that stands for it, or -1 if it was lost.
+
+    A sync search may miss frames or find false ones. Payloads are random, so a frame that arrives
+    is far more like its own than like any other.
+    """
+    if len(received) == len(sent):
+        return np.arange(len(sent))
+    places = np.full(len(sent), -1)
+    likeness = (2.0 * received - 1) @ (2.0 * sent - 1).T
+    for row in np.argsort(likeness.max(axis=1), kind="stable"):  # the likest is written last
+        places[likeness[row].argmax()] = row
+    return places
 
 
 def count_on_chip(trial: Trial, indices: range, board: "LabBoard") -> Counts:
@@ -60,21 +108,28 @@ def count_on_chip(trial: Trial, indices: range, board: "LabBoard") -> Counts:
     )
 
 
-def _engine_for(trial: Trial) -> Engine:
+def engine_for(trial: Trial, *, may_fall_back: bool = False) -> Engine | ChainEngine | None:
+    """What runs the trial's decoder; None for the model, which may stand in for a missing core.
+
+    Elaborating a core takes longer than a job, so each thread keeps its latest engines.
+    """
     if trial.engine == "model":
-        return ModelEngine(trial.decoding)
-    from viterbium.toolchain.simulation.rtl import RtlEngine
-
-    return vars(_thread).get("engines", {}).get(trial.decoding) or keep(RtlEngine(trial.decoding))
-
-
-def keep(engine: Engine) -> Engine:
-    """Elaborating a core takes longer than a job, so each thread keeps its latest engines."""
+        return None
     engines = vars(_thread).setdefault("engines", {})
-    if len(engines) >= 8:
-        del engines[next(iter(engines))]
-    engines[engine.description] = engine
-    return engine
+    if (key := built_for(trial)) not in engines:
+        link = trial.link
+        where = EngineChoice("rtl", needs_hardware=not may_fall_back)
+        if not (engine := where.start(link, [link.decoder])):
+            return None
+        if len(engines) >= 8:
+            del engines[next(iter(engines))]
+        engines[key] = engine
+    return engines[key]
+
+
+def built_for(trial: Trial) -> object:
+    """What trials have in common if one engine serves them."""
+    return trial.decoding if trial.has_code else (trial.description, trial.stages)
 
 
 def _decode_by_engine(trial: Trial, blocks: list[Block], engine: Engine) -> tuple[Bits, Status]:
@@ -98,7 +153,7 @@ def _decode_timed(engine: Engine, frames: np.ndarray) -> Decoded:
 
 def _extensions(trial: Trial, status: dict[str, Any], frames: Any) -> dict[str, Any]:
     """Branch extensions, if they can be counted; see :meth:`Algorithm.extensions`."""
-    description = trial.description
+    description = trial.decoding
     # Of a user's own function, only what its status says is known.
     kind = type(description.decoder) if trial.stand_in in (None, UNQUANTISED) else Algorithm
     count = kind.extensions(description.decoder, description, trial.steps, status, frames)
@@ -130,7 +185,7 @@ def _decode_by_stand_in(trial: Trial, blocks: list[Block]) -> tuple[Bits, Status
     values = np.concatenate([block.values for block in blocks])
     symbols, frames = trial.symbols(values), len(values)
     try:
-        result = function(trial.description, symbols.copy(), trial.ratios(values))
+        result = function(trial.decoding, symbols.copy(), trial.ratios(values))
         bits, own = result if isinstance(result, tuple) else (result, {})
         bits = np.asarray(bits)
         status = {str(name): np.asarray(field, np.int64) for name, field in own.items()}
@@ -148,6 +203,6 @@ def _decode_by_stand_in(trial: Trial, blocks: list[Block]) -> tuple[Bits, Status
         )
     if any(field.shape != (frames,) for field in status.values()):
         raise InputError(f"decoder {trial.stand_in} must return one status value for each frame")
-    tally = StatusTally(trial.description, frames)
+    tally = StatusTally(trial.decoding, frames)
     tally.add(symbols, bits := bits.astype(np.uint8))
     return bits, tally.finish(status) | _extensions(trial, status, np.ones(frames, np.int64))

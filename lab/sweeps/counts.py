@@ -56,7 +56,7 @@ class Counts:
     events
         Bursts of bit errors. ``K - 1`` right bits in a row end one.
     undetected
-        Wrong frames that passed their CRC or, with none, on which a search did not give up.
+        Wrong frames that were called good.
     work
         The frames' status fields, and ``clocks`` and ``extensions`` where they are known.
     """
@@ -90,11 +90,24 @@ class Counts:
             work={name: Tally.of(values) for name, values in status.items()},
         )
 
+    @property
+    def rejected(self) -> int | None:
+        """Right frames that were not called good, if the verdicts were counted."""
+        if "good" not in self.work:
+            return None
+        return self.frames - self.work["good"].total - (self.frame_errors - self.undetected)
+
     def add(self, other: Self) -> None:
-        """Take ``other`` into these counts."""
+        """Take ``other`` into these counts.
+
+        Counts that were stored without a verdict take no new field, which would miss their frames.
+        """
+        is_closed = self.frames and "good" not in self.work
         for name in _NUMBERS:
             setattr(self, name, getattr(self, name) + getattr(other, name))
         for name, more in other.work.items():
+            if is_closed and name not in self.work:
+                continue
             tally = self.work.setdefault(name, Tally())
             tally.total += more.total
             tally.histogram.update(more.histogram)

@@ -49,8 +49,12 @@ class Curve:
         return self._estimates(rate)[1:]
 
     def count(self, name: str) -> Indices:
-        """Of bits, bit_errors, events, frames, frame_errors or undetected."""
-        _require(name, ("bits", "bit_errors", "events", "frames", "frame_errors", "undetected"))
+        """Of bits, bit_errors, events, frames, frame_errors, undetected or rejected.
+
+        Undetected frames were wrong and called good. Rejected ones were right and not called good.
+        """
+        known = ["bits", "bit_errors", "events", "frames", "frame_errors", "undetected"]
+        _require(name, known + ["rejected"] * all(p.rejected is not None for p in self.points))
         return np.array([getattr(point.counts, name) for point in self.points])
 
     def work(self, name: str) -> Reals:

@@ -7,12 +7,12 @@ from itertools import product
 from typing import Any
 
 from viterbium.lab.choices import DEFAULT_CODE, DEFAULT_DECODER, Choices, declared, stage_kinds
-from viterbium.lab.sweeps.chains import ChainTrial
 from viterbium.lab.sweeps.report import spell
-from viterbium.lab.sweeps.trial import TESTER, UNCODED, UNQUANTISED, Trial
-from viterbium.sim_model import Description, InputError, Link
+from viterbium.lab.sweeps.trial import TESTER, UNCODED, UNQUANTISED, Trial, with_options
+from viterbium.sim_model import Description, InputError, Kind, Link
 from viterbium.sim_model.channel.channels import Channel
 from viterbium.sim_model.decoding.description import ALGORITHMS
+from viterbium.sim_model.stages.reed_solomon import ReedSolomon
 
 Settings = dict[str, Any]
 
@@ -52,7 +52,7 @@ def make_trials(
     for settings in usable:
         name = _label(settings, varied, label)
         trial = _trial(dict(settings), make_link, engine=engine, label=name)
-        on_chip = trial.suits_tester and has_tester(trial.description)
+        on_chip = trial.suits_tester and has_tester(trial.decoding)
         if on_chip and "noise" not in settings:
             trial = replace(trial, noise=TESTER)
         elif trial.engine == "board" and trial.noise == TESTER and not on_chip:
@@ -94,10 +94,11 @@ def _trial(settings: Settings, make_link: Callable[[Choices], Link], **rest: Any
         rest["stand_in"], make_link = settings.pop("decoder"), Choices.link
     if rest.get("stand_in") == UNQUANTISED:
         settings["exhaustive"] = False  # it has only the circular pass
+    if any(stage.takes == Kind.POINTS for stage in Choices(**settings).stages()):
+        settings["modulation"] = rest["channel"].modulation  # the link demaps, not the channel
     link = make_link(Choices(**settings))
-    if stages := tuple(stage for stage in link.stages if stage.options()):
-        return ChainTrial(link.description, 0, stages=stages, **rest)
-    return Trial(link.description, 0, **rest)
+    bit_order = link.bit_order if link.find(ReedSolomon) else "msb"
+    return Trial(link.description, 0, stages=with_options(link), bit_order=bit_order, **rest)
 
 
 def _label(settings: Settings, varied: Mapping[str, Sequence[Any]], label: str | None) -> str:
@@ -105,6 +106,7 @@ def _label(settings: Settings, varied: Mapping[str, Sequence[Any]], label: str |
     shown = [name for name in varied if name in settings and len(varied[name]) > 1]
     if not label:
         label = decoder if decoder == UNCODED else f"{settings.get('code', DEFAULT_CODE)} {decoder}"
+        label = next((s.name for s in Choices(**settings).stages() if s.is_decoder()), label)
         shown = [name for name in shown if name not in ("code", "decoder")]
         telling = ["feedback", "rate", "puncture", *declared(stage_kinds()).keys() - SIGNAL_OPTIONS]
         shown += [

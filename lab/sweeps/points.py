@@ -29,7 +29,8 @@ class Point:
     @property
     def ber(self) -> Estimate:
         """The bit error rate, over the bits that enter the encoder."""
-        least = self.trial.description.code.constraint_length if self.trial.is_coded else 1
+        trial = self.trial
+        least = trial.decoding.code.constraint_length if trial.is_coded and trial.has_code else 1
         return bit_error_rate(self.counts, max(least, self.burst))
 
     @property
@@ -44,8 +45,13 @@ class Point:
 
     @property
     def undetected(self) -> int | None:
-        """Wrong frames that passed for good, if there is a check."""
-        return self.counts.undetected if has_verdict(self.counts.work) else None
+        """Wrong frames that passed for good, if there is a verdict."""
+        return self.counts.undetected if self.has_frames and has_verdict(self.counts.work) else None
+
+    @property
+    def rejected(self) -> int | None:
+        """Right frames that did not, if their verdicts were counted."""
+        return self.counts.rejected if self.has_frames else None
 
     def per_frame(self, name: str) -> float:
         """The mean of a field of ``counts.work``."""

@@ -18,7 +18,7 @@ WORK_UNITS = {
     "moves": "step",
 }
 #: Status fields that say how a frame fared, not what it cost.
-_NOT_WORK = {"corrected", "crc_ok", "gave_up"}
+_NOT_WORK = {"corrected", "crc_ok", "gave_up", "good", "fits", "blank", "slipped"}
 #: Where a spreadsheet would start a formula. Some start a new cell at a semicolon or a tab.
 _FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@])')
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]?\d+)?")
@@ -44,7 +44,8 @@ def settings(trial: Trial) -> dict[str, Any]:
     """All that a trial's curve depends on, flat, by the names of the options."""
     stored = trial.to_dict()
     description, channel = stored.pop("description"), stored.pop("channel")
-    decoder, stand_in = description.pop("decoder"), stored.pop("stand_in")
+    decoder = description.pop("decoder") if trial.has_code else {"name": trial.link.decoder.name}
+    stand_in = stored.pop("stand_in")
     del stored["label"], stored["ebn0_db"]
     name = decoder.pop("name")
     for stage in stored.pop("stages", ()):
@@ -87,7 +88,8 @@ def table(points: Sequence[Point], targets: dict[str, float]) -> str:
     sections = []
     for name, curve in zip(names(grouped), grouped, strict=True):
         rows = [_row(point) for point in curve]
-        lines = [list(rows[0]), *([row.get(title, "") for title in rows[0]] for row in rows)]
+        titles = list(dict.fromkeys(title for row in rows for title in row))
+        lines = [titles, *([row.get(title, "") for title in titles] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         sections.append([name, *("  ".join(map(str.rjust, line, widths)) for line in lines)])
     for rate, target in targets.items():
@@ -116,6 +118,8 @@ def _row(point: Point) -> dict[str, str]:
         row["FER (95% interval)"] = _rate(point.fer)
     if point.undetected is not None:
         row["undetected"] = f"{point.undetected:,}"
+    if point.rejected is not None:
+        row["rejected"] = f"{point.rejected:,}"
     if "gave_up" in counts.work:
         row["gave up"] = f"{counts.work['gave_up'].total:,}"
     for name in sorted(counts.work.keys() - _NOT_WORK):
@@ -145,6 +149,7 @@ def to_csv(points: Sequence[Point]) -> str:
             if point.has_frames:
                 row |= {"frames": counts.frames, "frame_errors": counts.frame_errors}
                 row |= _rate_cells("fer", point.fer) | {"undetected": point.undetected}
+                row["rejected"] = point.rejected
             for field, tally in sorted(counts.work.items()):
                 row[work_title(field).replace("/", "_per_")] = mean_work(point, field)
                 spread = field not in _NOT_WORK and tally.histogram.total() == counts.frames

@@ -8,14 +8,13 @@ from pathlib import Path
 import filelock
 
 from viterbium.lab.choices import stage_kinds
-from viterbium.lab.sweeps.chains import ChainTrial
 from viterbium.lab.sweeps.counts import Counts
 from viterbium.lab.sweeps.points import Point, curves
 from viterbium.lab.sweeps.trial import Trial
 from viterbium.sim_model import InputError
 from viterbium.toolchain.files import replacing
 
-#: Version 2 adds a point's ``stages``. A file with none is written as version 1.
+#: Version 2 adds a point's ``stages``.
 FORMAT, FORMAT_VERSION = "viterbium-ber", 2
 
 
@@ -38,14 +37,13 @@ def held_alone(path: Path) -> Iterator[None]:
 def save_points(path: Path, points: Iterable[Point]) -> None:
     """Replace the file, in one step, with the points that have counts."""
     points = [point for point in points if point.counts.blocks]
-    version = 1 if all(point.trial.is_bare for point in points) else FORMAT_VERSION
     lines = ",\n".join(
         json.dumps(
             point.trial.to_dict() | {"counts": point.counts.to_dict()}, separators=(",", ":")
         )
         for point in points
     )
-    head = f'"format": "{FORMAT}", "format_version": {version}'
+    head = f'"format": "{FORMAT}", "format_version": {FORMAT_VERSION}'
     with replacing(path) as file:
         file.write(f'{{{head}, "points": [\n{lines}\n]}}\n'.encode())
 
@@ -73,9 +71,7 @@ def load_points(path: Path) -> list[Point]:
     try:
         for entry in stored["points"]:
             counts = Counts.from_dict(entry.pop("counts"))
-            points.append(
-                Point((ChainTrial if "stages" in entry else Trial).from_dict(entry), counts)
-            )
+            points.append(Point(Trial.from_dict(entry), counts))
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(

@@ -20,7 +20,7 @@ from viterbium.boards.link.engine import LabBoard
 from viterbium.lab.choices import Choices, chosen_options, link_options, nearest
 from viterbium.lab.engines import EngineChoice, board_link
 from viterbium.lab.progress import Progress, unseen
-from viterbium.lab.sweeps.blocks import find_stand_in, keep
+from viterbium.lab.sweeps.blocks import built_for, engine_for, find_stand_in
 from viterbium.lab.sweeps.curve import Curve, curves_of
 from viterbium.lab.sweeps.planning import SIGNAL_OPTIONS, make_trials
 from viterbium.lab.sweeps.points import Point
@@ -105,7 +105,7 @@ def run_sweep(
         for path in filter(None, (output, csv)):  # now that every pattern's file has been read
             refuse_if_in_use(path)
         file = output or _checkpoint(trials)
-        trials = _prepare(trials, where, on_cluster=bool(scheduler))
+        trials = _prepare(trials, on_cluster=bool(scheduler))
         _resume(file, trials, restart)
         run = {"stop": stop, "file": file, "workers": workers, "scheduler": scheduler}
         points = _measure(trials, where, board, progress, run)
@@ -189,22 +189,15 @@ def _checkpoint(trials: Sequence[Trial]) -> Path:
     return folder / f"{hashlib.sha256(repr(trials).encode()).hexdigest()[:32]}.json"
 
 
-def _prepare(trials: list[Trial], where: EngineChoice, on_cluster: bool) -> list[Trial]:
+def _prepare(trials: list[Trial], on_cluster: bool) -> list[Trial]:
     """Import and compile the decoders once, here, so that a fault shows before any work."""
     for name in {trial.stand_in for trial in trials} - {None, UNCODED, UNQUANTISED}:
         if os.getcwd() not in sys.path:
             sys.path.append(os.getcwd())
         find_stand_in(str(name))
-    engines = {}
-    for trial in trials:
-        if trial.engine == "rtl" and not on_cluster and trial.decoding not in engines:
-            engine = where.open(trial.decoding)
-            engines[trial.decoding] = engine.name
-            if engine.name == "rtl":  # for the jobs that run in this thread
-                keep(engine)
-            else:
-                engine.close()
-    return [replace(t, engine=engines.get(t.decoding, t.engine)) for t in trials]
+    simulated = {built_for(t): t for t in trials if t.engine == "rtl" and not on_cluster}
+    missing = {key for key, t in simulated.items() if not engine_for(t, may_fall_back=True)}
+    return [replace(t, engine="model") if built_for(t) in missing else t for t in trials]
 
 
 def _resume(file: Path, trials: Sequence[Trial], restart: bool) -> None:

@@ -45,7 +45,7 @@ def normal_approximation(trial: Trial, ebn0_db: npt.ArrayLike) -> Reals | None:
     This is the approximation of Polyanskiy, Poor and Verdú, for BPSK or QPSK in Gaussian noise or
     on the binary symmetric channel. None for other channels, for streams, and for whole links.
     """
-    channel, description = trial.channel, trial.description
+    channel = trial.channel
     is_plain = channel.kind in ("awgn", "bsc") and channel.constellation.axis_bits == 1
     if not (is_plain and trial.is_coded and trial.is_bare) or trial.is_stream:
         return None
@@ -61,7 +61,7 @@ def normal_approximation(trial: Trial, ebn0_db: npt.ArrayLike) -> Reals | None:
         information = 1 - np.logaddexp(0, -ratios) / np.log(2)
     capacity = (chances * information).sum(axis=-1)
     dispersion = (chances * (information - capacity[..., None]) ** 2).sum(axis=-1)
-    symbols = int(description.puncture.mask(trial.steps, description.code.n).sum())
+    symbols = int(trial.decoding.puncture.mask(trial.steps, trial.decoding.code.n).sum())
     spare_bits = symbols * capacity + np.log2(symbols) / 2 - trial.payload_bits
     with np.errstate(divide="ignore"):  # a channel that never errs has no dispersion
         return special.ndtr(-spare_bits / np.sqrt(symbols * dispersion))
@@ -74,7 +74,7 @@ def union_bound(trial: Trial, ebn0_db: npt.ArrayLike, rate: str = "ber") -> Real
     symbols do not fail independently and alike: QAM, impulses and correlated fading. None too
     for K above 15, and for a pattern of over 4,096 places.
     """
-    channel, description = trial.channel, trial.description
+    channel = trial.channel
     fades = channel.kind == "rayleigh"
     if (
         not (trial.is_coded and trial.is_bare)
@@ -82,6 +82,7 @@ def union_bound(trial: Trial, ebn0_db: npt.ArrayLike, rate: str = "ber") -> Real
         or channel.impulses
     ):
         return None
+    description = trial.decoding
     if not description.code.has_trellis or description.puncture.is_long:
         return None
     if fades and (channel.doppler is not None or channel.constellation.bits != 1):

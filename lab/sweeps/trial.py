@@ -1,11 +1,12 @@
 """One point of a curve: all that decides its counts, and the noisy frames that it decodes."""
 
 import math
-from dataclasses import KW_ONLY, asdict, dataclass, field, fields
+from dataclasses import KW_ONLY, asdict, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
+import numpy.typing as npt
 
 from viterbium.sim_model.base.arrays import Bits, Reals, Symbols
 from viterbium.sim_model.base.errors import InputError, require_range
@@ -17,6 +18,16 @@ from viterbium.sim_model.channel.tester_noise import alias_table, level_weights
 from viterbium.sim_model.codes.coding import Termination
 from viterbium.sim_model.decoding.description import Description
 from viterbium.sim_model.decoding.transmitter import encode
+from viterbium.sim_model.stages.decode import Decode
+from viterbium.sim_model.stages.quantise import Quantise
+from viterbium.sim_model.streams.port import Kind
+from viterbium.sim_model.streams.stage import Run as Pass
+from viterbium.sim_model.streams.stage import Stage
+from viterbium.sim_model.sync.lock import UncodedSync
+from viterbium.sim_model.sync.options import Aligning
+from viterbium.sim_model.system.frames import Frames
+from viterbium.sim_model.system.link import Link
+from viterbium.sim_model.system.reception import chooses_alignment
 from viterbium.sim_model.system.tester import Run, send
 
 #: What Eb/N0 charges to the payload, besides the payload's own symbols.
@@ -31,20 +42,23 @@ FLOAT, TESTER = NOISES = "float", "tester"
 #: Noise is drawn, and a point may stop, in blocks of about this many bits.
 BLOCK_BITS = 1 << 14
 _STREAM_STEPS, _UNCODED_FRAME = 4096, 256
+#: With stages, a block is one burst, which the receiver has to find afresh; so it holds several
+#: frames. The second number is the bits that count as one frame in a stream that has none.
+_BURST_FRAMES, _BURST_FRAME = 16, 1024
 
 
 class Block(NamedTuple):
-    """Frames as they entered the encoder, and as they left the channel."""
+    """Frames as they were sent, and as they left the channel."""
 
-    #: ``(frames, bits)``, CRC included.
+    #: ``(frames, bits)``, with the CRC if there are no stages.
     bits: Bits
-    #: ``(frames, sent)`` soft values, punctured; see :meth:`Channel.receive`.
+    #: ``(frames, sent)`` soft values, punctured; see :meth:`Channel.receive`. A burst is one row.
     values: Reals
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A decoder on a channel at one Eb/N0.
+    """A link on a channel at one Eb/N0.
 
     Trials with the same seed, Eb/N0, channel and transmitter decode the very same noise.
 
@@ -53,6 +67,12 @@ class Trial:
     description
         The code and the decoder. A stream is sent in independent pieces, whose ends are decoded
         but not counted; ``frame`` sets the bits between those ends.
+    stages
+        Those with options. With any, errors are counted in the payload that the link delivers, a
+        stream's block has an uncounted frame at each end, and the link's own gain control sets the
+        quantiser, unless ``step`` or ``step_sigmas`` does.
+    bit_order
+        The link's, if Reed-Solomon makes that matter.
     engine
         ``model``, ``rtl`` or ``board``.
     physical
@@ -70,9 +90,11 @@ class Trial:
         The curve's name.
     """
 
-    description: Description
+    description: Description | Frames
     ebn0_db: float
     _: KW_ONLY
+    stages: tuple[Stage, ...] = ()
+    bit_order: str = "msb"
     channel: Channel = field(default_factory=Channel)
     engine: str = "model"
     physical: bool = False
@@ -110,20 +132,55 @@ class Trial:
     def _check_decoder(self) -> None:
         if self.is_coded and not self.is_stream and self.description.frame is None:
             raise InputError("a sweep of frames needs their length; give `frame`")
-        if self.is_stream and self.description.crc:
+        if self.is_stream and self.description.crc and (self.is_bare or not self.description.frame):
             raise InputError("a sweep checks a CRC only on frames; give `frame` and a termination")
-        if self.stand_in == UNQUANTISED and not self.description.decoder.takes_ratios:
+        if not self.is_bare:
+            self._check_stages()
+        elif self.stand_in == UNQUANTISED and not self.decoding.decoder.takes_ratios:
             raise InputError("only the Viterbi decoder has an unquantised form")
+
+    def _check_stages(self) -> None:
+        link = self.link
+        if self.stand_in or self.noise != FLOAT:
+            raise InputError(
+                f"a sweep through stage {self.stages[0].name} runs the link's own decoder on "
+                "numpy's noise; drop `decoder` and `noise`"
+            )
+        if link.find(Aligning) and not chooses_alignment(link):
+            raise InputError("a sweep cannot tell where an aligned stream begins; give `sync_word`")
+        if self._has_front_end and self.channel != Channel(modulation=self.channel.modulation):
+            raise InputError(
+                f"stage {link.stages[0].name} takes the signal as it is sent, to which a sweep "
+                "only adds Gaussian noise; drop the channel's other options"
+            )
+        if self._has_front_end and not link.modulation and self.channel.constellation.bits > 1:
+            raise InputError(f"stage {link.stages[0].name} is swept with BPSK; drop `modulation`")
+
+    @cached_property
+    def link(self) -> Link:
+        """The description with all its stages."""
+        return Link(self.description, self.stages, bit_order=self.bit_order)
+
+    @property
+    def has_code(self) -> bool:
+        """Whether the code is convolutional."""
+        return isinstance(self.description, Description)
 
     @property
     def decoding(self) -> Description:
-        """What the engine is built for."""
-        return self.description
+        """What a convolutional decoder's engine is built for."""
+        is_own = self.is_bare and isinstance(self.description, Description)
+        return cast(Description, self.description) if is_own else self.link.decoding
 
     @property
     def is_bare(self) -> bool:
         """Whether the decoder is the only stage, as bounds and the chip's tester assume."""
-        return True
+        return not self.stages
+
+    @property
+    def _has_front_end(self) -> bool:
+        """Whether a stage comes before the quantiser, so that the channel cannot demap."""
+        return not isinstance(self.link.stages[0], Quantise)
 
     @property
     def is_coded(self) -> bool:
@@ -140,35 +197,55 @@ class Trial:
     @property
     def is_stream(self) -> bool:
         """Whether the frames are pieces of a stream."""
+        if not isinstance(self.description, Description):
+            return self.description.frame is None
         return self.is_coded and self.description.termination == Termination.STREAM
+
+    @property
+    def _margin(self) -> int:
+        """Uncounted bits at the start of a bare stream's piece. Its end has twice as many."""
+        return 16 * self.decoding.code.memory if self.is_bare and self.is_stream else 0
 
     @property
     def counted(self) -> slice:
         """The bits of a frame whose errors count."""
-        memory, frame = self.description.code.memory, self.description.frame
-        if not self.is_stream:
-            return slice(0, frame or _UNCODED_FRAME)
-        return slice(16 * memory, 16 * memory + (frame or _STREAM_STEPS - 48 * memory))
+        if not self.is_bare:
+            return slice(0, self.link.payload_bits or _BURST_FRAME)
+        usual = _STREAM_STEPS - 3 * self._margin if self.is_stream else _UNCODED_FRAME
+        return slice(self._margin, self._margin + (self.description.frame or usual))
 
     @property
     def frame_bits(self) -> int:
-        """Bits that enter the encoder in each frame."""
-        return self.counted.stop + (32 * self.description.code.memory if self.is_stream else 0)
+        """Bits in each row of :attr:`Block.bits`."""
+        return self.counted.stop + 2 * self._margin
 
     @property
     def payload_bits(self) -> int:
-        """Bits of a frame that are not CRC."""
-        return self.frame_bits - (self.description.check_bits if self.is_coded else 0)
+        """Those of them that are not CRC."""
+        has_crc = self.is_bare and self.is_coded
+        return self.frame_bits - self.description.check_bits * has_crc
 
     @property
     def steps(self) -> int:
-        """Trellis steps in each frame."""
-        return self.frame_bits + self.description.tail
+        """Trellis steps in each frame; with stages, as if they added nothing to its payload."""
+        return self.frame_bits + (self.decoding.tail if self.has_code else 0)
+
+    @property
+    def gap(self) -> int:
+        """Right bits in a row that end an event. Outer codes and sync words fail frame by frame."""
+        if not self.is_bare:
+            return self.frame_bits
+        return self.decoding.code.memory if self.is_coded else 0
 
     @property
     def block_frames(self) -> int:
-        """Frames in a block."""
-        return max(1, BLOCK_BITS // self.frame_bits)
+        """Counted frames in a block."""
+        return max(1 if self.is_bare else _BURST_FRAMES, BLOCK_BITS // self.frame_bits)
+
+    @property
+    def guard_frames(self) -> int:
+        """Uncounted ones at each of its ends."""
+        return int(not (self.is_bare or self.link.input.frame))
 
     @property
     def block_bits(self) -> int:
@@ -177,15 +254,19 @@ class Trial:
 
     @cached_property
     def rate(self) -> float:
-        """Payload bits for each symbol that Eb/N0 charges."""
-        description = self.description
+        """Payload bits for each symbol that Eb/N0 charges. Sync words and parity always count."""
         if not self.is_coded:
             return 1.0
-        if self.is_stream:
-            return float(description.rate)
-        steps = self.frame_bits + (description.tail if self.charge in ("all", "tail") else 0)
-        payload = self.payload_bits if self.charge in ("all", "crc") else self.frame_bits
-        return payload / int(description.puncture.mask(steps, description.code.n).sum())
+        link, rate = self.link, self.link.rate
+        if link.payload_bits and self.charge in ("tail", "none"):
+            rate *= 1 + self.description.check_bits / link.payload_bits
+        decoder = link.decoder
+        if self.charge in ("crc", "none") and isinstance(decoder, Decode) and decoder.sent.frame:
+            sent = decoder.sent
+            symbols = sent.puncture.mask(sent.frame + sent.tail, sent.code.n).sum(axis=1)
+            tail = symbols[sent.frame :].sum() / symbols.sum()
+            rate /= 1 - tail * (sync.share if (sync := link.find(UncodedSync)) else 1)
+        return float(rate)
 
     @property
     def sigma(self) -> float:
@@ -194,18 +275,43 @@ class Trial:
 
     def block(self, index: int) -> Block:
         """Draw the block of this number. It depends on no other block."""
-        description = self.description
         if self.noise == TESTER:
+            description = self.decoding
             bits, levels = send(description, self.tester_run(range(index, index + 1)))
             centres = description.puncture.remove(levels) + 0.5 - (1 << description.soft_bits - 1)
             return Block(bits, centres * self.level_width)
         rng = np.random.default_rng(self._seeds(index))
-        payload = rng.integers(0, 2, (self.block_frames, self.payload_bits), np.uint8)
+        frames = self.block_frames + 2 * self.guard_frames
+        if not self.is_bare:
+            payload = self.link.random_payloads(rng, frames, self.payload_bits)
+            return Block(payload, self._burst(payload, rng))
+        payload = rng.integers(0, 2, (frames, self.payload_bits), np.uint8)
         if not self.is_coded:
             return Block(payload, self.channel.receive(payload, self.sigma, rng))
-        coded = description.puncture.remove(encode(description, payload))
-        bits = description.add_crc(payload)
+        coded = self.decoding.puncture.remove(encode(self.decoding, payload))
+        bits = self.decoding.add_crc(payload)
         return Block(bits, self.channel.receive(np.ascontiguousarray(coded), self.sigma, rng))
+
+    def _burst(self, payload: Bits, rng: np.random.Generator) -> npt.NDArray:
+        """What the link's first stage receives of ``payload``."""
+        link, run = self.link, Pass()
+        pieces = run.transmit(link.stages, link.sent([payload.ravel()], run))
+        signal = np.concatenate([piece.values for piece in pieces])
+        signal = signal.reshape(len(payload) if link.input.frame else 1, -1)
+        if not self._has_front_end:
+            return self.channel.receive((signal > 0).astype(np.uint8), self.sigma, rng)
+        noise = (
+            self.sigma * self.channel.constellation.unit * rng.standard_normal((*signal.shape, 2))
+        )
+        return signal + (noise.view(complex) if link.input.kind == Kind.POINTS else noise)[..., 0]
+
+    @cached_property
+    def receiver(self) -> list[Stage]:
+        """The link's stages, with the quantiser's step if that is set."""
+        if not (self.step or self.step_sigmas or self.channel.kind == "bsc"):
+            return list(self.link.stages)
+        step = self.level_width * (self.channel.constellation.unit if self._has_front_end else 1)
+        return [replace(s, step=step) if isinstance(s, Quantise) else s for s in self.link.stages]
 
     def _seeds(self, *place: int) -> np.random.SeedSequence:
         ebn0 = round((self.ebn0_db + 100) * 1e6)
@@ -238,12 +344,14 @@ class Trial:
             return 2.0**-soft_bits
         if self.step_sigmas:
             return self.step_sigmas * self.sigma
-        scale = self.description.decoder.step_scale(soft_bits)
-        return self.step or float(step_for(scale * self.channel.amplitude, soft_bits))
+        if self.step:
+            return self.step
+        scale = self.decoding.decoder.step_scale(soft_bits)
+        return float(step_for(scale * self.channel.amplitude, soft_bits))
 
     def symbols(self, values: Reals) -> Symbols:
         """Quantise and depuncture a block's values to ``(frames, steps, n)``."""
-        description = self.description
+        description = self.decoding
         levels = quantise(values, description.soft_bits, step=self.level_width)
         return description.puncture.restore(levels, self.steps, description.code.n)
 
@@ -253,7 +361,7 @@ class Trial:
         if self.channel.kind == "bsc":
             crossover = max(math.erfc(math.sqrt(0.5) / self.sigma) / 2, 1e-300)
             scale = math.log((1 - crossover) / crossover)
-        sent = self.description.puncture.mask(self.steps, self.description.code.n)
+        sent = self.decoding.puncture.mask(self.steps, self.decoding.code.n)
         ratios = np.zeros((len(values), *sent.shape))
         ratios[:, sent] = scale * values
         return ratios
@@ -261,11 +369,24 @@ class Trial:
     def to_dict(self) -> dict[str, Any]:
         """Return the trial in JSON's types."""
         stored = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        return stored | {"description": self.description.to_dict(), "channel": asdict(self.channel)}
+        stored |= {"description": self.description.to_dict(), "channel": asdict(self.channel)}
+        stored["stages"] = [{"name": stage.name, **stage.options()} for stage in self.stages]
+        if self.bit_order == "msb":
+            del stored["bit_order"]
+        if self.is_bare:
+            del stored["stages"]
+        return stored
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         """Read what :meth:`to_dict` wrote."""
-        values = dict(stored)
-        description = Description.from_dict(values.pop("description"))
-        return cls(description, channel=Channel(**values.pop("channel")), **values)
+        values = dict(stored, channel=Channel(**stored["channel"]))
+        if "stages" not in stored:
+            return cls(**values | {"description": Description.from_dict(stored["description"])})
+        link = Link.from_dict(stored)
+        return cls(**values | {"description": link.description, "stages": with_options(link)})
+
+
+def with_options(link: Link) -> tuple[Stage, ...]:
+    """The stages that a :class:`Trial` of ``link`` keeps."""
+    return tuple(stage for stage in link.stages if stage.options())

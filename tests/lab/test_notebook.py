@@ -16,7 +16,7 @@ from viterbium.lab import (
     read_symbols,
     run_sweep,
 )
-from viterbium.lab.sweeps.chains import _match
+from viterbium.lab.sweeps.blocks import match
 from viterbium.sim_model import Code, Description, InputError
 
 K3 = make_link(code="k3", frame=100)
@@ -70,7 +70,7 @@ def test_differential_coding_costs_some_errors_and_no_signal():
 def test_lost_and_false_frames_shift_no_other():
     sent = np.random.default_rng(1).integers(0, 2, (5, 64))
     received = np.vstack([sent[0], 1 - sent[4], sent[2] ^ (np.arange(64) < 5), sent[3]])
-    assert _match(sent, received)[[0, 2, 3, 4]].tolist() == [0, 2, 3, -1]
+    assert match(sent, received)[[0, 2, 3, 4]].tolist() == [0, 2, 3, -1]
 
 
 def test_a_plot_goes_on_the_axes_given():

@@ -7,35 +7,25 @@ from amaranth.sim import Simulator, SimulatorContext
 
 from viterbium.hdl import Decoder
 from viterbium.hdl.parts.core import Core
-from viterbium.sim_model import Decoded, Description, Engine
-from viterbium.sim_model.base.arrays import Flags, Symbols
-from viterbium.toolchain.beats import OutputReader, pack_steps, status_bytes
-from viterbium.toolchain.simulation.channels import Dealer
-from viterbium.toolchain.simulation.rtl import PlainPorts
+from viterbium.sim_model import Decoded, Description
+from viterbium.toolchain.beats import status_bytes
+from viterbium.toolchain.simulation.rtl import RtlEngine, Simulation
 
 
-class InterpretedEngine(Engine):
-    """Returns what :class:`RtlEngine` does."""
+class InterpretedSimulation(Simulation):
+    """It gives a core one step in each beat, so a plain decoder stands in for one with lanes."""
 
-    name = "rtl"
-
-    def __init__(self, description: Description, core: Core | None = None) -> None:
-        super().__init__(description)
-        self._dealer = Dealer(description) if description.decoder.streams > 1 else None
-        self._ports = PlainPorts(
-            self._dealer.core if self._dealer else core or Decoder(description)
-        )
-        self.symbols_a_step = self._ports.last_bit // (description.soft_bits + 1)
-        self._reader = OutputReader(self._ports)
+    def __init__(self, core: Core, width: int = 1) -> None:
+        super().__init__(core if width == 1 else Decoder(core.description))
         self._steps: deque[int] = deque()
         self._output = bytearray()
         self._open_frames = self._idle_clocks = 0
-        self._simulator = Simulator(self._ports)
+        self._simulator = Simulator(self.ports)
         self._simulator.add_clock(1e-8)
         self._simulator.add_testbench(self._drive, background=True)
 
     async def _drive(self, ctx: SimulatorContext) -> None:
-        ports, size, clocks = self._ports, status_bytes(self._ports), 0
+        ports, size, clocks = self.ports, status_bytes(self.ports), 0
         ctx.set(ports.bit_ready, 1)
         while True:
             offering = bool(self._steps)
@@ -55,17 +45,17 @@ class InterpretedEngine(Engine):
                     self._open_frames -= 1
                     break
 
-    def _feed(self, symbols: Symbols, last: Flags) -> Decoded:
-        steps = pack_steps(self.description, symbols, last)
-        if self._dealer:
-            return self._dealer.feed(steps, last, self.transfer)
-        return self.transfer(steps, int(last.sum()))
-
     def transfer(self, beats: npt.NDArray, frames: int = 0, silence: int = 0) -> Decoded:
-        """As :meth:`RtlEngine.transfer`."""
         self._steps.extend(beats.tolist())
         self._open_frames += frames
         while self._steps or self._open_frames > 0 or self._idle_clocks < silence:
             self._simulator.advance()
         output, self._output = bytes(self._output), bytearray()
         return self._reader.feed(output)
+
+
+class InterpretedEngine(RtlEngine):
+    """Returns what :class:`RtlEngine` does."""
+
+    def __init__(self, description: Description) -> None:
+        super().__init__(description, simulate=InterpretedSimulation)

@@ -2,6 +2,10 @@
 
 import ctypes
 import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Self
 
 import numpy as np
 import numpy.typing as npt
@@ -27,7 +31,7 @@ _WORD = 64
 
 
 class PlainPorts(wiring.Component):
-    """A decoder with ports that are the same for every description.
+    """A receiving core with ports that are the same for every link.
 
     ``step`` holds ``width`` packed steps, each in whole 64-bit words. Any after a last one are
     ignored. ``bit`` holds a byte for each bit, as the link sends them.
@@ -114,75 +118,65 @@ class _Run(ctypes.Structure):
     )
 
 
-class RtlEngine(Engine):
-    """The core, clock by clock. The first use of a description compiles it, in seconds.
+class Simulation(ABC):
+    """Any receiving core, clock by clock. Close it, or use it in a ``with`` block."""
 
-    Parameters
-    ----------
-    stalls
-        The shares of clocks, each below 1, in which the source and the sink stall at random.
+    def __init__(self, core: Core, width: int = 1) -> None:
+        self.ports, self.clocks = PlainPorts(core, width), 0
+        self._reader = OutputReader(self.ports)
 
-    Raises
-    ------
-    NoCompilerError
-        If the core is not in the cache and there is no C++ compiler.
-    """
-
-    name = "rtl"
-
-    def __init__(self, description: Description, *, stalls: tuple[float, float] = (0, 0)) -> None:
-        super().__init__(description)
-        if np.shape(stalls) != (2,) or not all(0 <= share < 1 for share in stalls):
-            raise InputError(f"stalls must be two shares from 0 to below 1, not {stalls}")
-        self._dealer: Dealer | None = None
-        self._ports = self._make_ports()
-        self.symbols_a_step = self._ports.last_bit // (description.soft_bits + 1)
-        self._held = np.zeros(0, np.uint64)  # steps that do not fill a beat
-        self._library = library = self._load()
-        library.create.restype = ctypes.c_void_p
-        self._handle = ctypes.c_void_p(library.create())
-        self._destroy = weakref.finalize(self, library.destroy, self._handle)
-        self._reader = OutputReader(self._ports)
-        self._output = ctypes.create_string_buffer(
-            _CLOCKS_A_CALL * (self._ports.bits_a_beat + status_bytes(self._ports))
-        )
-        self._run = _Run(
-            output=ctypes.addressof(self._output),
-            status_bytes=status_bytes(self._ports),
-            words_a_step=self._ports.words_a_step,
-            last_bit=self._ports.last_bit,
-            source_stalls=int(256 * stalls[0]),
-            sink_stalls=int(256 * stalls[1]),
-        )
-        self.clocks = 0
-
-    def _make_ports(self) -> PlainPorts:
-        description = self.description
-        if description.decoder.streams > 1:
-            self._dealer = Dealer(description)
-            return PlainPorts(self._dealer.core)
-        width = description.decoder.steps_a_beat
-        return PlainPorts((LaneDecoder if width > 1 else Decoder)(description), width)
-
-    def _load(self) -> ctypes.CDLL:
-        return load_simulation(self._ports, "stream.cc")
-
-    def _advance(self, clocks: int) -> None:
-        self._library.run(self._handle, ctypes.byref(self._run), ctypes.c_uint64(clocks))
-
-    def _feed(self, symbols: Symbols, last: Flags) -> Decoded:
-        steps = np.concatenate([self._held, pack_steps(self.description, symbols, last)])
-        if self._dealer:
-            return self._dealer.feed(steps, last, self.transfer)
-        open_steps = len(last) - 1 - np.flatnonzero(last)[-1] if last.any() else len(steps)
-        steps, self._held = np.split(steps, [len(steps) - open_steps % self._ports.width])
-        return self.transfer(steps, int(last.sum()))
-
+    @abstractmethod
     def transfer(self, beats: npt.NDArray, frames: int = 0, silence: int = 0) -> Decoded:
         """Send packed beats, and wait for ``frames`` more, or for ``silence`` idle clocks.
 
         Beats of more than 64 bits come as an array of Python's integers.
         """
+
+    def close(self) -> None:  # noqa: B027 (Amaranth's simulator holds nothing)
+        """Release it."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+#: Starts the simulation of a core that takes so many steps in a beat.
+Simulate = Callable[[Core, int], Simulation]
+
+
+class CompiledSimulation(Simulation):
+    """The first use of a core compiles it, in seconds. See :class:`RtlEngine` for ``stalls``."""
+
+    def __init__(self, core: Core, width: int = 1, *, stalls: tuple[float, float] = (0, 0)) -> None:
+        if np.shape(stalls) != (2,) or not all(0 <= share < 1 for share in stalls):
+            raise InputError(f"stalls must be two shares from 0 to below 1, not {stalls}")
+        super().__init__(core, width)
+        ports = self.ports
+        self._library = library = self._load()
+        library.create.restype = ctypes.c_void_p
+        self._handle = ctypes.c_void_p(library.create())
+        self._destroy = weakref.finalize(self, library.destroy, self._handle)
+        self._output = ctypes.create_string_buffer(
+            _CLOCKS_A_CALL * (ports.bits_a_beat + status_bytes(ports))
+        )
+        self._run = _Run(
+            output=ctypes.addressof(self._output),
+            status_bytes=status_bytes(ports),
+            words_a_step=ports.words_a_step,
+            last_bit=ports.last_bit,
+            source_stalls=int(256 * stalls[0]),
+            sink_stalls=int(256 * stalls[1]),
+        )
+
+    def _load(self) -> ctypes.CDLL:
+        return load_simulation(self.ports, "stream.cc")
+
+    def _advance(self, clocks: int) -> None:
+        self._library.run(self._handle, ctypes.byref(self._run), ctypes.c_uint64(clocks))
+
+    def transfer(self, beats: npt.NDArray, frames: int = 0, silence: int = 0) -> Decoded:
         if not self._destroy.alive:
             raise InputError("this engine is closed")
         run, parts = self._run, []
@@ -204,12 +198,68 @@ class RtlEngine(Engine):
         self._destroy()
 
 
+class RtlEngine(Engine):
+    """The core, clock by clock. The first use of a description compiles it, in seconds.
+
+    Parameters
+    ----------
+    stalls
+        The shares of clocks, each below 1, in which the source and the sink stall at random.
+    simulate
+        Another way to run the core than compiled.
+
+    Raises
+    ------
+    NoCompilerError
+        If the core is not in the cache and there is no C++ compiler.
+    """
+
+    name = "rtl"
+
+    def __init__(
+        self,
+        description: Description,
+        *,
+        stalls: tuple[float, float] = (0, 0),
+        simulate: Simulate | None = None,
+    ) -> None:
+        super().__init__(description)
+        simulate = simulate or partial(CompiledSimulation, stalls=stalls)
+        self._dealer = Dealer(description) if description.decoder.streams > 1 else None
+        if self._dealer:
+            self._simulation = simulate(self._dealer.core, 1)
+        else:
+            width = description.decoder.steps_a_beat
+            self._simulation = simulate((LaneDecoder if width > 1 else Decoder)(description), width)
+        self._held = np.zeros(0, np.uint64)  # steps that do not fill a beat
+        self.clocks = 0
+
+    def _feed(self, symbols: Symbols, last: Flags) -> Decoded:
+        simulation = self._simulation
+        steps = np.concatenate([self._held, pack_steps(self.description, symbols, last)])
+        if self._dealer:
+            decoded = self._dealer.feed(steps, last, simulation.transfer)
+        else:
+            open_steps = len(last) - 1 - np.flatnonzero(last)[-1] if last.any() else len(steps)
+            steps, self._held = np.split(steps, [len(steps) - open_steps % simulation.ports.width])
+            decoded = simulation.transfer(steps, int(last.sum()))
+        self.clocks = simulation.clocks
+        return decoded
+
+    def close(self) -> None:
+        self._simulation.close()
+
+
 class CoreEngine(RtlEngine):
     """In place of the decoder, any ``core`` that takes symbols and gives bits."""
 
-    def __init__(self, description: Description, core: Core | None) -> None:
-        self._core = core
-        super().__init__(description)
+    def __init__(self, description: Description, core: Core) -> None:
+        super().__init__(description, simulate=lambda *_: CompiledSimulation(core))
+        self._dealer = None
+        self.symbols_a_step = self._simulation.ports.last_bit // (description.soft_bits + 1)
 
-    def _make_ports(self) -> PlainPorts:
-        return PlainPorts(self._core) if self._core else super()._make_ports()
+    def transfer(self, beats: npt.NDArray, frames: int = 0, silence: int = 0) -> Decoded:
+        """As :meth:`Simulation.transfer`."""
+        decoded = self._simulation.transfer(beats, frames, silence)
+        self.clocks = self._simulation.clocks
+        return decoded

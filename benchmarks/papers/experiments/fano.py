@@ -11,7 +11,6 @@ from benchmarks.papers.verdicts import cite, frame_rate, table, verdict
 from viterbium.lab import make_link
 from viterbium.lab.pictures.curves import COLOURS
 from viterbium.lab.pictures.writing import save_picture
-from viterbium.lab.sweeps.chains import ChainTrial
 from viterbium.lab.sweeps.points import Point
 from viterbium.lab.sweeps.report import scientific
 from viterbium.lab.sweeps.sweep import Stop
@@ -108,7 +107,7 @@ def report(lab: Lab) -> list[str]:
     points = [_run(lab, Trial(_FANO, ebn0)) for ebn0 in _FRAMES]
     # A whole link finds its own gain. An interleaver makes one, and changes nothing in white noise.
     stages = make_link(frame=_FRAME, interleaver="bit-reversal").stages[1:2]
-    automatic = [_run(lab, ChainTrial(_FANO, ebn0, stages=stages)) for ebn0 in (2.8, 3.3)]
+    automatic = [_run(lab, Trial(_FANO, ebn0, stages=stages)) for ebn0 in (2.8, 3.3)]
     rows = [_row(point, "fixed") for point in points] + [_row(p, "automatic") for p in automatic]
     (viterbi,) = lab.sweep([Trial(_VITERBI, 2.8)], Stop(events=60))
     exponents = [
