@@ -11,7 +11,7 @@ import numpy as np
 import numpy.typing as npt
 
 from viterbium.lab.captures.report import Totals
-from viterbium.sim_model import InputError, Link, Stage, Viterbi
+from viterbium.sim_model import Description, InputError, Link, Stage, Viterbi
 from viterbium.sim_model.base.arrays import Reals
 from viterbium.sim_model.streams.piece import Pieces
 from viterbium.sim_model.streams.stage import Run
@@ -54,6 +54,7 @@ def misfit(link: Link, arrays: Iterable[npt.NDArray], has_samples: bool) -> floa
     """
     try:
         with silenced():
+            assert isinstance(link.description, Description)
             link = Link(replace(link.description, decoder=Viterbi(), status=True), link.stages)
             run = Run(has_samples=has_samples)
             totals = trial_totals(link, link.received(arrays, run), link.stages[0], run)
