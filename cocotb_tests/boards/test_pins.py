@@ -16,7 +16,7 @@ from viterbium.boards.pins.framer import BYTE, KissFramer
 from viterbium.boards.pins.kiss import DATA, LOST_SYMBOLS, KissFrame
 from viterbium.hdl.parts.payloads import framed
 from viterbium.hdl.parts.pipeline import buffered, link
-from viterbium.toolchain.flow.verilog import flatten_rtlil, to_rtlil
+from viterbium.toolchain.flow.verilog import to_verilog
 
 DEPTH, SYMBOLS = 16, 300
 
@@ -53,7 +53,7 @@ async def every_symbol_arrives_in_order_or_is_counted(dut, half_ps, readiness):
 
 
 def test_crossing(tmp_path):
-    source = flatten_rtlil(to_rtlil(PinInput(9, DEPTH)))  # as a bitstream is built from it
+    source = to_verilog(PinInput(9, DEPTH))
     simulate(tmp_path, [source], __name__, tests=3, scenario={})
 
 

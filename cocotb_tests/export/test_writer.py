@@ -14,7 +14,8 @@ from cocotb_tests.export.tools import Exported
 from cocotb_tests.simulator import require_icarus
 from tests.marks import soak_all_but
 from tests.toolchain.main_branch import match_cells
-from viterbium.toolchain.flow.verilog import flatten_rtlil, to_rtlil
+from viterbium.toolchain.flow.tools import run_yosys
+from viterbium.toolchain.flow.verilog import to_rtlil
 from viterbium.toolchain.verilog.writer import write_verilog
 
 BINARY = [getattr(operator, name) for name in "add sub mul and_ or_ xor eq ne lt le gt ge".split()]
@@ -131,6 +132,15 @@ class Muddle(wiring.Component):
         return m
 
 
+def written_by_yosys(folder, design):
+    (folder / "design.il").write_text(to_rtlil(design))
+    passes = ["proc -norom", "flatten -noscopeinfo", "opt_expr -keepdc", "memory_collect"]
+    run_yosys(
+        ["read_rtlil design.il", *passes, "opt_clean -purge", "write_verilog design.v"], folder
+    )
+    return (folder / "design.v").read_text()
+
+
 def results(folder, modules):
     """What Icarus prints for the same random input."""
     folder.mkdir()
@@ -159,7 +169,7 @@ def test_the_verilog_does_what_amaranths_own_does(tmp_path, seed, cells):
     with cells():
         modules = write_verilog(Muddle(random.Random(seed)), hierarchy=bool(seed % 2)).modules
     written, ours = results(tmp_path / "ours", modules)
-    reference = flatten_rtlil(to_rtlil(Muddle(random.Random(seed))))
+    reference = written_by_yosys(tmp_path, Muddle(random.Random(seed)))
     assert ours == results(tmp_path / "theirs", {"top": reference})[1]
     assert len(set(ours)) > CLOCKS / 2
     # Random logic decides some comparisons in ways that only the design's author could mend.
