@@ -1,22 +1,15 @@
 """A decoder's two streams as bytes, for the serial link and for compiled simulation alike."""
 
 import re
-from typing import Protocol
 
 import numpy as np
 import numpy.typing as npt
 
 from viterbium.sim_model import ERASED, Decoded, Description
 from viterbium.sim_model.base.arrays import Flags, Symbols
+from viterbium.sim_model.decoding.description import HasStatus
 
 _LAST = re.compile(b"[\x02\x03]")
-
-
-class HasStatus(Protocol):
-    """A description, or a core's ports."""
-
-    @property
-    def status_widths(self) -> dict[str, int]: ...
 
 
 def step_bytes(description: Description) -> int:

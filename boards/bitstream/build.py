@@ -16,7 +16,7 @@ from viterbium.boards.bitstream.pads import Pinned, pin_out
 from viterbium.boards.link import protocol
 from viterbium.boards.link.top import (
     LARGE_BUFFERS,
-    PROTOCOL_1_ONLY,
+    PROTOCOL_1_BUFFERS,
     SMALL_BUFFERS,
     BoardTop,
     FastRate,
@@ -128,9 +128,12 @@ def board_top(
     mhz: float,
     baud: int,
     tester: bool,
-    newest_protocol: int = 2,
+    mends: bool = True,
 ) -> BoardTop:
-    """The design for a board, with the fastest link that its bridge and this clock allow."""
+    """The design for a board, with the fastest link that its bridge and this clock allow.
+
+    It speaks protocol 2 if it ``mends`` what the line loses, and otherwise the smaller protocol 1.
+    """
     buffers = LARGE_BUFFERS if board.family.has_room_for_tester else SMALL_BUFFERS
     rates = (
         FastRate(rate, _clocks_per_bit(mhz, rate))
@@ -141,7 +144,7 @@ def board_top(
         description,
         clocks_per_bit=_clocks_per_bit(mhz, baud),
         tester=tester,
-        buffers=buffers if newest_protocol == 2 else PROTOCOL_1_ONLY,
+        buffers=buffers if mends else PROTOCOL_1_BUFFERS,
         fast=next(rates, None),
     )
 
@@ -224,7 +227,7 @@ def build(
     clocks, limit = _clocks(found, baud), mhz or found.usual_mhz
     if mhz is not None and not mhz >= min(clocks):
         raise InputError(f"`mhz` must be {min(clocks):g} or more on {found.name}, not {mhz:g}")
-    newest, source = 0 if wires else 2, {name: place.pin for name, place in wires.items()}
+    mends, source = not wires, {name: place.pin for name, place in wires.items()}
     while True:
         clock_mhz = max((rate for rate in clocks if rate <= limit), default=min(clocks))
         log.info("Elaborating for %s at %g MHz", found.name, clock_mhz)
@@ -234,7 +237,7 @@ def build(
             top = PinTop(link, pin_bits=len(wires) - 1, clocks_per_bit=per_bit)
         else:
             top = board_top(
-                description, found, mhz=clock_mhz, baud=baud, tester=tester, newest_protocol=newest
+                description, found, mhz=clock_mhz, baud=baud, tester=tester, mends=mends
             )
         design = pin_out(found, top, clocks[clock_mhz], source)
         needed_mhz = round(clock_mhz * (_JITTER_MARGIN if clocks[clock_mhz] else 1), 2)
@@ -242,9 +245,9 @@ def build(
             try:
                 routed = _route(design, scratch, "--freq", f"{needed_mhz:g}")
             except FitError as error:
-                if newest == 2:
-                    log.warning("it does not fit with protocol 2, so trying with protocol 1 alone")
-                    newest = 1
+                if mends:
+                    log.warning("it does not fit with protocol 2, so trying with protocol 1")
+                    mends = False
                     continue
                 raise FitError(f"{error}{'; `tester=False` saves room too' * tester}") from None
             if routed.mhz >= needed_mhz:
@@ -273,7 +276,7 @@ def build(
         tester=tester,
         input=input,
         wiring={name: place.name for name, place in wires.items()},
-        protocol=newest or None,
+        protocol=None if wires else 2 if mends else 1,
         baud=baud,
         fast_baud=(isinstance(top, BoardTop) and top.identity.fast_baud) or None,
         oscillator_mhz=found.oscillator_mhz,

@@ -2,13 +2,14 @@
 
 import re
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.layouts import bit_layout
 from viterbium.hdl.parts.pipeline import fires
 from viterbium.sim_model import Decoded, Description
+from viterbium.sim_model.decoding.description import HasStatus
 from viterbium.toolchain.beats import OutputReader, status_bytes
 
 _FINAL_BYTE = re.compile(b"[\x00-\x7f]")
@@ -19,7 +20,7 @@ _BITS_OF = [bytes(map(int, f"{byte:b}"[1:])) for byte in range(256)]
 class BitWriter(wiring.Component):
     """Give a frame's bits and then its status, as :class:`OutputReader` reads them.
 
-    If ``packed`` has been high since reset, a byte holds the bits that follow its highest 1.
+    If ``packed``, as in protocol 2, a byte holds the bits that follow its highest 1.
     There are seven, except in a frame's final byte, which has up to six.
 
     It takes a bit in 4 clocks, or in 5 if that fills a byte.
@@ -28,16 +29,16 @@ class BitWriter(wiring.Component):
     i: stream.Interface
     o: stream.Interface
 
-    def __init__(self, description: Description) -> None:
-        self._status_bytes = status_bytes(description)
+    def __init__(self, description: Description, *, packed: bool) -> None:
+        self._status_bytes, self._packed = status_bytes(description), packed
         bits = stream.Signature(bit_layout(description.status_widths))
-        super().__init__({"packed": In(1), "i": In(bits), "o": Out(stream.Signature(8))})
+        super().__init__({"i": In(bits), "o": Out(stream.Signature(8))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         given, byte = self.i.payload, self.o.payload
         status, index = given.as_value()[2:], Signal(range(self._status_bytes + 1))
-        is_full = self.packed & byte[-1]
+        is_full = byte[-1] if self._packed else 0
         m.d.sync += self.i.ready.eq(0)
         with m.FSM():
             with m.State("clear"):
@@ -45,10 +46,10 @@ class BitWriter(wiring.Component):
                 m.next = "bit"
             # A bit stays on offer until all is sent that it carries.
             with m.State("bit"), m.If(self.i.valid & ~self.i.ready):
-                m.d.sync += byte.eq(Mux(self.packed, Cat(given.bit, byte), given.as_value()[:2]))
+                m.d.sync += byte.eq(Cat(given.bit, byte if self._packed else given.last))
                 m.next = "judge"
             with m.State("judge"):
-                with m.If(~self.packed | is_full | given.last):
+                with m.If(is_full | given.last if self._packed else 1):
                     m.d.sync += self.o.valid.eq(1)
                     m.next = "send"
                 with m.Else():
@@ -75,9 +76,9 @@ class BitWriter(wiring.Component):
 class PackedOutputReader(OutputReader):
     """Reads what a :class:`BitWriter` packed."""
 
-    def __init__(self, description: Description) -> None:
-        super().__init__(description)
-        self._packed, self._status_length = b"", status_bytes(description)
+    def __init__(self, source: HasStatus) -> None:
+        super().__init__(source)
+        self._packed, self._status_length = b"", status_bytes(source)
 
     def feed(self, received: bytes) -> Decoded:
         """Return the bits so far, but for the newest byte's, which may turn out to end a frame."""

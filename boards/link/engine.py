@@ -16,6 +16,8 @@ from viterbium.toolchain.beats import OutputReader
 class BoardEngine(Engine):
     """A bitstream on a serial port. It says what it decodes, which becomes ``description``.
 
+    The status has the fields that the board lists: no ``good``, if an earlier release built it.
+
     Parameters
     ----------
     port
@@ -35,14 +37,15 @@ class BoardEngine(Engine):
         if port == "sim":
             raise InputError("in Python, the simulated board is SimulatedPort(description)")
         self._link = Link(open_port(port, baud) if isinstance(port, str) else port)
-        super().__init__(self._link.identity.description)
+        self.identity = self._link.identity
+        super().__init__(self.identity.description)
         self._start_streams()
         self.clocks = self._link.simulated_clocks
 
     def _start_streams(self) -> None:
         is_packed = self._link.speaks_protocol_2
         self._pack = packed_steps if is_packed else whole_steps
-        self._output = (PackedOutputReader if is_packed else OutputReader)(self.description)
+        self._output = (PackedOutputReader if is_packed else OutputReader)(self.identity)
         self._open_frames = 0  # below 0 while the rest of an over-long frame is to come
 
     def close(self) -> None:
@@ -69,7 +72,7 @@ class LabBoard(BoardEngine):
 
     def has_tester(self, description: Description) -> bool:
         """Whether the bitstream has a tester that sends frames as ``description`` says."""
-        return self._link.identity.tester and description.puncture == self.description.puncture
+        return self.identity.tester and description.puncture == self.description.puncture
 
     def has_signatures(self, description: Description) -> bool:
         """Whether that tester also signs the decoder's output."""
@@ -91,8 +94,8 @@ class LabBoard(BoardEngine):
 
         def take(output: bytes) -> bool:
             answer.extend(output)
-            return len(answer) >= answer_bytes(self.description, signed=signed)
+            return len(answer) >= answer_bytes(self.identity, signed=signed)
 
         self._link.exchange(pack_run(run), take)
         self.clocks = self._link.simulated_clocks
-        return unpack_answer(self.description, bytes(answer), signed=signed)
+        return unpack_answer(self.identity, bytes(answer), signed=signed)

@@ -36,7 +36,7 @@ _PATIENCE_SECONDS = 3
 
 
 class Link:
-    """A greeted board on ``port``, which it owns, in the newest protocol that both speak.
+    """A greeted board on ``port``, which it owns, in the protocol that the board speaks.
 
     A simulated port has its own time in ``seconds``, and shortens the waits by ``wait_scale``.
     """

@@ -24,7 +24,8 @@ class Inbox(wiring.Component):
     """Buffer each packet, and release it only if its CRC is right and it is the next one.
 
     In protocol 1, any other packet is a fault, after which nothing is released until a greeting.
-    In protocol 2 it is dropped. Each of the ``greetings`` empties the buffer.
+    If it ``mends``, as protocol 2 does, such a packet is dropped, and nothing is released unless
+    the latest greeting asked for that protocol. Each of the ``greetings`` empties the buffer.
 
     Members
     -------
@@ -46,8 +47,8 @@ class Inbox(wiring.Component):
 
     o: stream.Interface
 
-    def __init__(self, buffer_bytes: int, greetings: Sequence[int]) -> None:
-        self._greetings, self._ring = greetings, Ring(8, buffer_bytes)
+    def __init__(self, buffer_bytes: int, greetings: Sequence[int], *, mends: bool) -> None:
+        self._greetings, self._ring, self._mends = greetings, Ring(8, buffer_bytes), mends
         super().__init__(
             {
                 "byte": In(8),
@@ -69,7 +70,7 @@ class Inbox(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        ring, protocol_2 = self._ring, self.mode.protocol_2
+        ring, mends = self._ring, self._mends
         m.submodules.ring = ResetInserter(self.greeted)(ring)
         m.submodules.crc = crc = CRC16_GENIBUS(data_width=8).create()
         wiring.connect(m, ring.o, wiring.flipped(self.o))
@@ -96,7 +97,7 @@ class Inbox(wiring.Component):
         head = Signal.like(ring.address)
         full = delayed(m, (head + 1)[: len(head)] == ring.position)
         healthy = delayed(m, self.fault == Fault.NONE)
-        in_body = delayed(m, Mux(protocol_2, seen[_POSITION_BYTES], seen[0]) & healthy)
+        in_body = delayed(m, seen[_POSITION_BYTES if mends else 0] & healthy)
         m.d.comb += [
             crc.valid.eq(arrives),
             crc.start.eq(arrives & ~seen[0]),
@@ -110,29 +111,32 @@ class Inbox(wiring.Component):
             m.d.sync += head.eq(head + 1)
         with m.If(delayed(m, closes, 2, reset=True)):
             m.d.sync += head.eq(ring.limit)
-        with m.If(arrives & in_body & full & ~protocol_2):
-            m.d.sync += self.fault.eq(Fault.OVERRUN)
 
         expected, body_end = Signal(7), delayed(m, (head - CRC_BYTES)[: len(head)])
         intact = delayed(m, crc.match_detected & seen[CRC_BYTES])
         greets = delayed(m, intact & header.matches(*self._greetings) & ~seen[CRC_BYTES + 1])
         # In protocol 2 a body must end where it says, which checks both its place and its length.
-        fits = delayed(
-            m, Mux(protocol_2, body_end == positions.end[: len(head)], header == expected)
-        )
-        is_data = delayed(m, intact & healthy & (~protocol_2 | seen[-1] & ~header[-1]))
+        fits = delayed(m, body_end == positions.end[: len(head)] if mends else header == expected)
+        is_data = delayed(m, intact & healthy & (seen[-1] & ~header[-1] if mends else 1))
         m.d.sync += [self.greeted.eq(0), self.answers.eq(0), self.told.eq(0)]
+        if not mends:
+            with m.If(arrives & in_body & full):
+                m.d.sync += self.fault.eq(Fault.OVERRUN)
         with m.If(closes & seen[0]):
-            m.d.sync += [seen.eq(0), self.answers.eq(protocol_2 | ~(is_data & fits))]
+            m.d.sync += [seen.eq(0), self.answers.eq(1 if mends else ~(is_data & fits))]
             with m.If(is_data & fits):
                 m.d.sync += [expected.eq(expected + 1), ring.limit.eq(body_end)]
-            with m.Elif(healthy & ~protocol_2):
-                m.d.sync += self.fault.eq(Mux(intact, Fault.MISSING, Fault.DAMAGED))
-            with m.If(is_data & protocol_2):
-                m.d.sync += [self.told.eq(1), self.gap.eq(~fits)]
-                m.d.sync += [self.input_round.eq(header[0]), self.output_round.eq(header[1])]
+            if mends:
+                with m.If(is_data):
+                    m.d.sync += [self.told.eq(1), self.gap.eq(~fits)]
+                    m.d.sync += [self.input_round.eq(header[0]), self.output_round.eq(header[1])]
+            else:
+                with m.Elif(healthy):
+                    m.d.sync += self.fault.eq(Mux(intact, Fault.MISSING, Fault.DAMAGED))
             with m.If(greets):
-                m.d.sync += [self.greeted.eq(1), self.fault.eq(Fault.NONE)]
+                asks_for_2 = MODE(header[: MODE.size]).protocol_2
+                fault = Mux(asks_for_2, Fault.NONE, Fault.NOT_GREETED) if mends else Fault.NONE
+                m.d.sync += [self.greeted.eq(1), self.fault.eq(fault)]
                 # The mask lets synthesis drop the logic of a mode that no greeting asks for.
                 m.d.sync += self.mode.eq(header & reduce(or_, self._greetings))
         with m.If(self.greeted):

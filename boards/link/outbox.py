@@ -1,6 +1,6 @@
 """The board's sending half: its identity, then packets of output with the link's state."""
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.crc.catalog import CRC16_GENIBUS
 from amaranth.lib.wiring import In, Out
@@ -20,8 +20,10 @@ class Outbox(wiring.Component):
         Output bytes.
     taken, fault : In
         The inbox's state, which ends each packet.
-    protocol_2, input_round, output_round, gap, sent, accepted : In
-        If it ``mends``: whether to speak protocol 2, and the further state that this sends.
+    is_brief : In
+        Answer a greeting without the identity.
+    input_round, output_round, gap, sent, accepted : In
+        If it ``mends``, as protocol 2 does: the further state that it sends.
     beat : In
         A strobe like ``report``, for which protocol 2 also says that the tester is working.
     between_packets : Out
@@ -41,7 +43,7 @@ class Outbox(wiring.Component):
                 "report": In(1),
                 "taken": In(taken_width),
                 "fault": In(3),
-                "protocol_2": In(1),
+                "is_brief": In(1),
                 "input_round": In(1),
                 "output_round": In(1),
                 "gap": In(1),
@@ -67,9 +69,8 @@ class Outbox(wiring.Component):
         working, accepted_high = Signal(), Signal.like(self.accepted[8:])
         state = Cat(self.input_round, self.output_round, self.gap, working)
         m.d.comb += reader.addr.eq(index)
-        # Protocol 2 answers a greeting with no text.
         m.d.sync += [letter.eq(reader.data), self.between_packets.eq(0)]
-        has_letter = delayed(m, (letter != 0) & ~self.protocol_2)
+        has_letter = delayed(m, (letter != 0) & ~self.is_brief)
         is_wanted = delayed(m, due | self.i.valid | (self.taken != reported))
 
         # One byte at a time, with a few clocks between them for the ROM and the CRC to settle.
@@ -96,7 +97,7 @@ class Outbox(wiring.Component):
                 with m.If(introducing):
                     send(HELLO, "identity")
                 with m.Else():
-                    send(Mux(self.protocol_2, state, sequence), "output")
+                    send(state if self._mends else sequence, "output")
                     m.d.sync += [sequence.eq(sequence + 1), working.eq(0)]
             with m.State("identity"), m.If(idle):
                 with m.If(has_letter):
@@ -110,11 +111,11 @@ class Outbox(wiring.Component):
                     m.d.comb += self.i.ready.eq(1)
                     send(self.i.payload, "output")
                     m.d.sync += index.eq(index + 1)
-                with m.Elif(~self.protocol_2):
-                    m.next = "taken low"
-                if self._mends:
-                    with m.Else():
+                with m.Else():
+                    if self._mends:
                         send(self.sent[:8], "sent high")
+                    else:
+                        m.next = "taken low"
             if self._mends:
                 with m.State("sent high"), m.If(idle):
                     send(self.sent[8:], "accepted low")

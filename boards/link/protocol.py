@@ -2,7 +2,7 @@
 
 import json
 from binascii import crc_hqx
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Self
 
@@ -67,9 +67,12 @@ class Identity:
     tester
         Whether it has the error-rate tester.
     replay
-        Bytes of output that it can send again; 0 if it speaks only protocol 1.
+        Bytes of output that it can send again; 0 if it speaks protocol 1, and not 2.
     fast_baud
         The rate that it can change to in protocol 2; 0 if there is none.
+    status_widths
+        The fields that follow each frame; by default the description's. A board of an earlier
+        release lists no ``good``.
     """
 
     description: Description
@@ -78,19 +81,24 @@ class Identity:
     tester: bool
     replay: int = 0
     fast_baud: int = 0
+    status_widths: dict[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.status_widths:
+            self.status_widths.update(self.description.status_widths)
 
     @property
     def greetings(self) -> list[int]:
         """The headers that it takes for greetings."""
-        modes = [0, *[Mode.PROTOCOL_2] * bool(self.replay)]
-        modes += [Mode.PROTOCOL_2 | Mode.FAST] * bool(self.fast_baud)
-        return [HELLO | mode | tester for mode in modes for tester in range(1 + self.tester)]
+        modes = [HELLO | (Mode.PROTOCOL_2 if self.replay else 0)]
+        modes += [modes[0] | Mode.FAST] * bool(self.fast_baud)
+        return sorted({HELLO, *modes, *(mode | self.tester for mode in modes)})
 
     def encode(self) -> bytes:
         """The body of the answer to a greeting."""
         # `protocol` is that of the answer. A host refuses one that it does not know.
         fields = {"protocol": 1, **vars(self), "description": self.description.to_dict()}
-        fields["status"] = list(self.description.status_widths.items())
+        fields["status"] = list(fields.pop("status_widths").items())
         body = json.dumps(fields, separators=(",", ":")).encode()
         if len(body) > _LONGEST_IDENTITY:
             raise InputError(
@@ -114,10 +122,12 @@ class Identity:
             require_range("the board's replay", replay, 0, 1 << 16)
             require_range("the board's fast rate", fast_baud, 0, 1 << 30)
             description = Description.from_dict(fields["description"])
-            if fields["status"] != [list(field) for field in description.status_widths.items()]:
+            status = dict(fields["status"])
+            if status | {"good": 1} != description.status_widths | {"good": 1}:
                 raise ValueError("its status fields are not its description's")
-            tester = fields["tester"] is True
-            return cls(description, fields["buffer"], fields["latency"], tester, replay, fast_baud)
+            status = {name: description.status_widths[name] for name in status}
+            buffer, latency, tester = fields["buffer"], fields["latency"], fields["tester"] is True
+            return cls(description, buffer, latency, tester, replay, fast_baud, status)
         except (KeyError, RecursionError, TypeError, ValueError) as error:
             raise LinkError(f"cannot use the board's identity ({error}); build it again") from None
 

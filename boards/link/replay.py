@@ -16,8 +16,6 @@ class Replay(wiring.Component):
 
     Members
     -------
-    keeps : In
-        While it is low, a byte is forgotten as soon as it has left.
     told, heard : In
         A strobe, and with it the position up to which the host has the bytes.
     asked, between_packets : In
@@ -35,7 +33,6 @@ class Replay(wiring.Component):
             {
                 "i": In(stream.Signature(8)),
                 "o": Out(stream.Signature(8)),
-                "keeps": In(1),
                 "told": In(1),
                 "heard": In(exact_log2(size)),
                 "asked": In(1),
@@ -62,9 +59,7 @@ class Replay(wiring.Component):
         with m.If(fires(self.i)):
             m.d.sync += head.eq(head + 1)
 
-        with m.If(~self.keeps):
-            m.d.sync += oldest.eq(self.sent)
-        with m.Elif(self.told):
+        with m.If(self.told):
             m.d.sync += oldest.eq(self.heard)
 
         m.d.sync += fetching.eq(Cat(self.sent != head, fetching))

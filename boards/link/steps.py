@@ -52,25 +52,36 @@ def packed_steps(description: Description, symbols: Symbols, last: Flags) -> byt
     return np.packbits(bits[sent], bitorder="little").tobytes()
 
 
-class StepReader(wiring.Component):
-    """Undo :func:`whole_steps`, or :func:`packed_steps` if ``packed`` has been high since reset.
-
-    It reads a byte in 3 clocks, or a bit in 2; the UART needs at least 10 for a bit.
-    """
-
+class _StepReader(wiring.Component):
     i: stream.Interface
     o: stream.Interface
 
-    def __init__(self, description: Description, *, unpacks: bool) -> None:
-        self._description, self._unpacks = description, unpacks
+    def __init__(self, description: Description) -> None:
+        self._description = description
         steps = stream.Signature(step_layout(description))
-        super().__init__({"packed": In(1), "i": In(stream.Signature(8)), "o": Out(steps)})
+        super().__init__({"i": In(stream.Signature(8)), "o": Out(steps)})
+
+
+class WholeStepReader(_StepReader):
+    """Undo :func:`whole_steps`. It reads a byte a clock, and none while it offers a step."""
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        description = self._description
-        word = Signal(8 * step_bytes(description), reset_less=True)
-        step = data.View(step_layout(description), word[: step_layout(description).size])
+        m, length = Module(), step_bytes(self._description)
+        word, is_whole = Signal(8 * length, reset_less=True), every(m, length, fires(self.i))
+        m.d.comb += [self.o.payload.eq(word), self.i.ready.eq(~self.o.valid)]
+        with m.If(fires(self.i)):
+            m.d.sync += [word.eq(Cat(word[8:], self.i.payload)), self.o.valid.eq(is_whole)]
+        with m.If(fires(self.o)):
+            m.d.sync += self.o.valid.eq(0)
+        return m
+
+
+class PackedStepReader(_StepReader):
+    """Undo :func:`packed_steps`. It reads a bit in 2 clocks; the UART needs at least 10."""
+
+    def elaborate(self, platform: object) -> Module:
+        m, description = Module(), self._description
+        step = Signal(step_layout(description), reset_less=True)
         m.d.comb += self.o.payload.eq(step)
 
         # The byte on offer is read in place. `fresh` says that it, and its `bit`, are unread.
@@ -82,63 +93,51 @@ class StepReader(wiring.Component):
             place.eq(Mux(ends_batch, 0, place + reads_bit)),
             self.i.ready.eq(reads_byte | reads_bit & place.all() | ends_batch & place.any()),
         ]
-        adds_byte, adds_level_bit, adds_symbol = Signal(), Signal(), Signal()
-        fills_word = every(m, step_bytes(description), adds_byte)
+        adds_level_bit, adds_symbol = Signal(), Signal()
         fills_level = every(m, description.soft_bits, adds_level_bit)
         fills_step = every(m, description.code.n, adds_symbol)
         newest = step.symbols[description.code.n - 1]
 
         with m.FSM() as fsm:
-            with m.State("byte"), m.If(fresh):
+            with m.State("batch"), m.If(fresh):
                 m.d.comb += reads_byte.eq(1)
-                with m.If(~self.packed):
-                    m.d.comb += adds_byte.eq(1)
-                    m.d.sync += word.eq(Cat(word[8:], self.i.payload))
-                    with m.If(fills_word):
-                        m.next = "offer"
-                if self._unpacks:
-                    with m.Else():
-                        m.d.sync += batch.eq(self.i.payload)
-                        m.next = "symbol"
+                m.d.sync += batch.eq(self.i.payload)
+                m.next = "symbol"
+            with m.State("symbol"):
+                symbols = step.symbols.as_value()
+                m.d.sync += symbols.eq(symbols[len(newest.as_value()) :])
+                m.d.sync += step.last.eq(batch.last & (batch.more == 0))
+                with m.If(batch.marked):
+                    m.next = "mark"
+                with m.Else():
+                    m.next = "level"
+            with m.State("mark"), m.If(fresh):
+                m.d.comb += reads_bit.eq(1)
+                m.d.sync += newest.erased.eq(bit)
+                with m.If(bit):
+                    m.next = "add"
+                with m.Else():
+                    m.next = "level"
+            with m.State("level"), m.If(fresh):
+                m.d.comb += [reads_bit.eq(1), adds_level_bit.eq(1)]
+                m.d.sync += newest.level.eq(Cat(newest.level[1:], bit))
+                with m.If(fills_level):
+                    m.next = "add"
+            with m.State("add"):
+                m.d.comb += adds_symbol.eq(1)
+                with m.If(fills_step):
+                    m.next = "offer"
+                with m.Else():
+                    m.next = "symbol"
             with m.State("offer"), m.If(fires(self.o)):
-                m.next = "byte"
-                if self._unpacks:
-                    with m.If(self.packed):
-                        m.next = "count"
-            if self._unpacks:
-                with m.State("symbol"):
-                    symbols = step.symbols.as_value()
-                    m.d.sync += symbols.eq(symbols[len(newest.as_value()) :])
-                    m.d.sync += step.last.eq(batch.last & (batch.more == 0))
-                    with m.If(batch.marked):
-                        m.next = "mark"
-                    with m.Else():
-                        m.next = "level"
-                with m.State("mark"), m.If(fresh):
-                    m.d.comb += reads_bit.eq(1)
-                    m.d.sync += newest.erased.eq(bit)
-                    with m.If(bit):
-                        m.next = "add"
-                    with m.Else():
-                        m.next = "level"
-                with m.State("level"), m.If(fresh):
-                    m.d.comb += [reads_bit.eq(1), adds_level_bit.eq(1)]
-                    m.d.sync += newest.level.eq(Cat(newest.level[1:], bit))
-                    with m.If(fills_level):
-                        m.next = "add"
-                with m.State("add"):
-                    m.d.comb += adds_symbol.eq(1)
-                    with m.If(fills_step):
-                        m.next = "offer"
-                    with m.Else():
-                        m.next = "symbol"
-                with m.State("count"):
-                    m.d.sync += batch.more.eq(batch.more - 1)
-                    with m.If(batch.more == 0):
-                        m.d.comb += ends_batch.eq(1)
-                        m.next = "byte"
-                    with m.Else():
-                        m.next = "symbol"
+                m.next = "count"
+            with m.State("count"):
+                m.d.sync += batch.more.eq(batch.more - 1)
+                with m.If(batch.more == 0):
+                    m.d.comb += ends_batch.eq(1)
+                    m.next = "batch"
+                with m.Else():
+                    m.next = "symbol"
         # A register of its own keeps the state's decoding out of the decoder's paths.
         m.d.sync += self.o.valid.eq(fsm.ongoing("offer") & ~fires(self.o))
         return m

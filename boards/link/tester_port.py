@@ -1,6 +1,6 @@
 """The error-rate tester behind two streams of bytes, and those bytes as the host has them."""
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -8,6 +8,7 @@ from viterbium.hdl.parts.pipeline import delayed, fires, link
 from viterbium.hdl.system.tester.tester import ErrorRateTester
 from viterbium.sim_model import Description
 from viterbium.sim_model.channel.tester_noise import WORD_BITS
+from viterbium.sim_model.decoding.description import HasStatus
 from viterbium.sim_model.system.tester import SETTING_WIDTHS, SIGNATURE_WIDTH, Run, total_widths
 
 _WORD_BYTES = WORD_BITS // 8
@@ -20,33 +21,31 @@ def pack_run(run: Run) -> bytes:
     return b"".join(value.to_bytes(width // 8, "little") for value, width in fields)
 
 
-def answer_widths(description: Description, *, signed: bool) -> dict[str, int]:
+def answer_widths(source: HasStatus, *, signed: bool) -> dict[str, int]:
     """The fields of the answer to a run, with their widths in bits."""
-    return total_widths(description) | ({"signature": SIGNATURE_WIDTH} if signed else {})
+    return total_widths(source) | ({"signature": SIGNATURE_WIDTH} if signed else {})
 
 
-def answer_bytes(description: Description, *, signed: bool) -> int:
+def answer_bytes(source: HasStatus, *, signed: bool) -> int:
     """Bytes in the answer to a run."""
-    return sum(answer_widths(description, signed=signed).values()) // 8
+    return sum(answer_widths(source, signed=signed).values()) // 8
 
 
-def unpack_answer(description: Description, answer: bytes, *, signed: bool) -> dict[str, int]:
+def unpack_answer(source: HasStatus, answer: bytes, *, signed: bool) -> dict[str, int]:
     """Read the answer to a run."""
     totals, rest = {}, int.from_bytes(answer, "little")
-    for name, width in answer_widths(description, signed=signed).items():
+    for name, width in answer_widths(source, signed=signed).items():
         rest, totals[name] = divmod(rest, 1 << width)
     return totals
 
 
 class TesterPort(wiring.Component):
-    """Take a run's bytes, do the run, and give its totals; and so on.
+    """Take a run's bytes, do the run, and give its totals and, if ``signed``, the signature.
 
     Members
     -------
     i, o : stream
         Bytes, as :func:`pack_run` makes them and :func:`unpack_answer` reads them.
-    signs : In
-        If it ``can_sign``: whether the signature follows the totals.
     steps, bits : stream
         To the decoder, and from it.
     beat : Out
@@ -56,8 +55,8 @@ class TesterPort(wiring.Component):
     i: stream.Interface
     o: stream.Interface
 
-    def __init__(self, description: Description, *, beat_clocks: int, can_sign: bool) -> None:
-        self._description, self._beat_clocks, self._can_sign = description, beat_clocks, can_sign
+    def __init__(self, description: Description, *, beat_clocks: int, signed: bool) -> None:
+        self._description, self._beat_clocks, self._signed = description, beat_clocks, signed
         self._tester = ErrorRateTester(description)
         members = self._tester.signature.members
         super().__init__(
@@ -66,7 +65,6 @@ class TesterPort(wiring.Component):
                 "o": Out(stream.Signature(8)),
                 "steps": members["steps"],
                 "bits": members["bits"],
-                "signs": In(1),
                 "beat": Out(1),
             }
         )
@@ -95,10 +93,10 @@ class TesterPort(wiring.Component):
         ]
         m.d.comb += [tester.settings.eq(received), tester.table.word.eq(received[-WORD_BITS:])]
 
-        short, long = (answer_bytes(self._description, signed=s) for s in (False, self._can_sign))
-        answer = Cat(tester.totals, tester.signed)[: 8 * long]
-        index, loaded = Signal(range(long)), Signal()
-        is_final = delayed(m, index == Mux(self.signs, long - 1, short - 1))
+        length = answer_bytes(self._description, signed=self._signed)
+        answer = Cat(tester.totals, tester.signed)[: 8 * length]
+        index, loaded = Signal(range(length)), Signal()
+        is_final = delayed(m, index == length - 1)
         m.d.sync += [loaded.eq(0), self.o.payload.eq(answer.word_select(index, 8))]
         m.d.comb += tester.start.eq(delayed(m, loaded, 3, reset=True))
         with m.FSM():

@@ -11,7 +11,7 @@ from viterbium.boards.link.inbox import Inbox
 from viterbium.boards.link.outbox import Outbox
 from viterbium.boards.link.protocol import Fault, Identity
 from viterbium.boards.link.replay import Replay
-from viterbium.boards.link.steps import StepReader
+from viterbium.boards.link.steps import PackedStepReader, WholeStepReader
 from viterbium.boards.link.tester_port import TesterPort
 from viterbium.boards.link.uart import UartReceiver, UartTransmitter
 from viterbium.hdl import Decoder
@@ -20,7 +20,7 @@ from viterbium.sim_model import Description
 
 
 class Buffers(NamedTuple):
-    """Bytes for the input, and for output that may be sent again. Protocol 2 needs the second."""
+    """Bytes for the input, and for output that may be sent again. Protocol 1 has no second."""
 
     input: int
     replay: int
@@ -35,7 +35,7 @@ class FastRate(NamedTuple):
 
 #: These keep a line of 1 and of 3 Mbaud busy while a USB bridge holds an answer back for 16 ms.
 SMALL_BUFFERS, LARGE_BUFFERS = Buffers(2048, 512), Buffers(8192, 4096)
-PROTOCOL_1_ONLY = Buffers(2048, 0)
+PROTOCOL_1_BUFFERS = Buffers(2048, 0)
 #: The UART's bit times between two signs of life from a running tester.
 _BEAT_BITS = 4096
 
@@ -77,6 +77,8 @@ class BoardTop(wiring.Component):
 
     Parameters
     ----------
+    buffers
+        With a replay buffer it speaks protocol 2, and otherwise protocol 1.
     fast
         A second rate for the UART, which protocol 2 may ask for.
 
@@ -109,12 +111,12 @@ class BoardTop(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, identity = Module(), self.identity
+        m, identity, mends = Module(), self.identity, bool(self.identity.replay)
         m.submodules.receiver = receiver = UartReceiver(self._clocks, self._fast_clocks)
         m.submodules.transmitter = transmitter = UartTransmitter(self._clocks, self._fast_clocks)
-        m.submodules.inbox = inbox = Inbox(identity.buffer, identity.greetings)
+        m.submodules.inbox = inbox = Inbox(identity.buffer, identity.greetings, mends=mends)
         m.submodules.outbox = outbox = Outbox(
-            identity.encode(), taken_width=len(inbox.taken), mends=bool(identity.replay)
+            identity.encode(), taken_width=len(inbox.taken), mends=mends
         )
         wiring.connect(m, outbox.o, transmitter.i)
         m.d.comb += [
@@ -123,7 +125,7 @@ class BoardTop(wiring.Component):
             transmitter.fast.eq(receiver.fast),
             inbox.byte.eq(receiver.byte),
             inbox.valid.eq(receiver.valid),
-            outbox.protocol_2.eq(inbox.mode.protocol_2),
+            outbox.is_brief.eq(inbox.mode.protocol_2),
             outbox.report.eq(inbox.answers),
         ]
         for name in ("greeted", "accepted", "taken", "fault", "input_round", "gap"):
@@ -137,18 +139,16 @@ class BoardTop(wiring.Component):
     def _work(self, inbox: Inbox, outbox: Outbox) -> Module:
         """All that lies between the two."""
         m, identity = Module(), self.identity
-        description, mends, mode = identity.description, bool(identity.replay), inbox.mode
-        m.submodules.steps = reader = StepReader(description, unpacks=mends)
+        description, mends = identity.description, bool(identity.replay)
+        m.submodules.steps = reader = (PackedStepReader if mends else WholeStepReader)(description)
         m.submodules.decoder = decoder = self._decoder
-        m.submodules.bits = writer = BitWriter(description)
-        m.d.comb += [reader.packed.eq(mode.protocol_2), writer.packed.eq(mode.protocol_2)]
+        m.submodules.bits = writer = BitWriter(description, packed=mends)
         received, steps, bits, sent = inbox.o, decoder.i, decoder.o, outbox.i
         if mends:
             m.submodules.replay = replay = Replay(identity.replay)
             link(m, replay.o, sent)
             sent = replay.i
             m.d.comb += [
-                replay.keeps.eq(mode.protocol_2),
                 replay.told.eq(inbox.told),
                 replay.heard.eq(inbox.heard),
                 replay.asked.eq(inbox.output_round),
@@ -158,10 +158,10 @@ class BoardTop(wiring.Component):
             ]
         if identity.tester:
             m.submodules.tester = tester = TesterPort(
-                description, beat_clocks=_BEAT_BITS * self._clocks, can_sign=mends
+                description, beat_clocks=_BEAT_BITS * self._clocks, signed=mends
             )
-            m.d.comb += [tester.signs.eq(mode.protocol_2), outbox.beat.eq(tester.beat)]
-            testing = delayed(m, mode.tester)
+            m.d.comb += outbox.beat.eq(tester.beat)
+            testing = delayed(m, inbox.mode.tester)
             received = _divert(m, received, tester.i, testing)
             bits = _divert(m, buffered(m, bits), tester.bits, testing)
             steps = _merge(m, tester.steps, steps, testing)

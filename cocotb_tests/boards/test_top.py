@@ -14,7 +14,7 @@ from cocotb_tests.simulator import simulate
 from viterbium.boards.link.bits import PackedOutputReader
 from viterbium.boards.link.protocol import FLAG, HELLO, Fault, Mode, Packet, PacketReader, State
 from viterbium.boards.link.steps import packed_steps
-from viterbium.boards.link.top import BoardTop, Buffers, FastRate
+from viterbium.boards.link.top import PROTOCOL_1_BUFFERS, BoardTop, Buffers, FastRate
 from viterbium.sim_model import Code, Description, ModelEngine
 from viterbium.toolchain.beats import OutputReader, pack_steps
 from viterbium.toolchain.flow.verilog import to_verilog
@@ -77,7 +77,7 @@ async def greets_decodes_and_reports_damage(dut, bit_ps):
 @pytest.mark.soak
 def test_board_top(tmp_path):
     description = Description(Code.parse("7,5"), termination="zero-tail")
-    source = to_verilog(BoardTop(description, clocks_per_bit=8))
+    source = to_verilog(BoardTop(description, clocks_per_bit=8, buffers=PROTOCOL_1_BUFFERS))
     simulate(tmp_path, [source], __name__, tests=2, scenario=description.to_dict(), only="greets")
 
 

@@ -30,9 +30,8 @@ class Rig(wiring.Component):
     def elaborate(self, platform):
         m = Module()
         m.submodules.port = port = tester_port.TesterPort(
-            self.description, beat_clocks=64, can_sign=True
+            self.description, beat_clocks=64, signed=True
         )
-        m.d.comb += port.signs.eq(1)
         m.submodules.decoder = decoder = Decoder(self.description)
         for pair in ((self.i, port.i), (port.steps, decoder.i), (decoder.o, port.bits)):
             link(m, *pair)

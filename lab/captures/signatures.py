@@ -95,7 +95,7 @@ def compare_signatures(
             stop = min(start + size, count)
             run = frames.run(start, stop)
             decoded = decode(description, send(description, run)[1])
-            expected = [expected[-1], *signatures(description, decoded, expected[-1])]
+            expected = [expected[-1], *signatures(board.identity, decoded, expected[-1])]
             if board.sign(run, afresh=not start) != expected[-1]:
                 comparison.difference = _narrow(board, frames, start, expected)
                 break

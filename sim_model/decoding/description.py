@@ -1,7 +1,7 @@
 """The one description that drives the model, the cores, manifests and bitstreams."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from viterbium.sim_model.base.arrays import make_plain
 from viterbium.sim_model.base.errors import InputError, require_type
@@ -39,6 +39,13 @@ _DEFAULT_STORE = 512
 #: Unless a decoder says otherwise, it tries no more paths than this against a frame's check.
 _USUAL_TRIES = 16
 _SHORTEST_CHECK, _MOST_FALSE_ACCEPTS = 8, 2**-11
+
+
+class HasStatus(Protocol):
+    """A description, a core's ports or a board's identity."""
+
+    @property
+    def status_widths(self) -> dict[str, int]: ...
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from viterbium.sim_model.base.arrays import ERASED, Bits, Symbols
 from viterbium.sim_model.channel.generators import prbs, threefry
 from viterbium.sim_model.channel.tester_noise import draw_levels
-from viterbium.sim_model.decoding.description import Description
+from viterbium.sim_model.decoding.description import Description, HasStatus
 from viterbium.sim_model.decoding.engine import Decoded
 from viterbium.sim_model.decoding.transmitter import encode
 
@@ -53,10 +53,10 @@ class Run:
     counted_bits: int
 
 
-def total_widths(description: Description) -> dict[str, int]:
+def total_widths(source: HasStatus) -> dict[str, int]:
     """What the tester counts, with the widths in bits. Each status field is summed over frames."""
     errors = {"bit_errors": 40, "squared_errors": 56, "events": 40, "frame_errors": 32}
-    status = {name: 48 for name in description.status_widths if name != "bad_length"}
+    status = {name: 48 for name in source.status_widths if name != "bad_length"}
     return errors | {"undetected": 32, "clocks": 48} | status
 
 
@@ -78,14 +78,14 @@ def send(description: Description, run: Run) -> tuple[Bits, Symbols]:
     return description.add_crc(payload), levels
 
 
-def signatures(description: Description, decoded: Decoded, before: int = 0) -> list[int]:
+def signatures(source: HasStatus, decoded: Decoded, before: int = 0) -> list[int]:
     """The tester's signature after each whole frame, if it was ``before`` at the first one's start.
 
     It is the CRC-32 of a little-endian number for each bit, in the fewest whole bytes. From bit 0
     that holds the bit, whether it ends a frame, and if so the frame's status.
     """
     columns = [np.zeros((len(decoded.ends), 1), int), np.ones((len(decoded.ends), 1), int)]
-    for name, width in description.status_widths.items():
+    for name, width in source.status_widths.items():
         columns.append(decoded.status[name][:, None] >> np.arange(width) & 1)
     endings = np.packbits(np.hstack(columns), axis=1, bitorder="little")
     numbers = np.zeros((len(decoded.bits), endings.shape[1]), np.uint8)

@@ -5,6 +5,7 @@ import re
 import threading
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +17,15 @@ from hypothesis import strategies as st
 from viterbium.boards import BoardEngine, LinkError, SimulatedPort
 from viterbium.boards.link.engine import LabBoard
 from viterbium.boards.link.protocol import FLAG, HELLO, Fault, Identity, Packet, PacketReader
+from viterbium.boards.link.top import PROTOCOL_1_BUFFERS, BoardTop
+from viterbium.boards.simulation.port import CompiledPort
 from viterbium.hdl import find_crc
 from viterbium.lab import make_link
 from viterbium.lab.choices import Choices
 from viterbium.lab.engines import EngineChoice, board_link
 from viterbium.lab.links import named_links
 from viterbium.sim_model import Code, Description, decode, transmit
+from viterbium.toolchain.simulation.compiler import load_simulation
 
 DESCRIPTION = Description(Code.parse("7,5"), frame=100, crc=find_crc("CRC-8/SMBUS"))
 SYMBOLS = transmit(
@@ -38,15 +42,20 @@ DAMAGES = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _protocol_1(request, monkeypatch):
-    """The host takes the board for one that speaks no more, unless the command is under test."""
-    decode = Identity.decode
-    if "viterbium" not in request.fixturenames:
-        monkeypatch.setattr(Identity, "decode", lambda body: replace(decode(body), replay=0))
+@cache
+def small_board(description):
+    top = BoardTop(description, clocks_per_bit=8, buffers=PROTOCOL_1_BUFFERS)
+    return load_simulation(top, "serial.cc")
 
 
-class Cable(SimulatedPort):
+class SmallPort(SimulatedPort):
+    """A simulated board that speaks protocol 1."""
+
+    def __init__(self, description, baud=1_000_000):
+        CompiledPort.__init__(self, small_board(description), "sim", clock_hz=8 * baud, baud=baud)
+
+
+class Cable(SmallPort):
     """Does `damage` to the byte at `place`, of those that go in one `direction`."""
 
     def __init__(self, direction=None, place=0, damage=None):
@@ -70,7 +79,7 @@ class Cable(SimulatedPort):
 
 
 def test_the_board_says_what_it_is_and_decodes():
-    with BoardEngine(SimulatedPort(DESCRIPTION)) as engine:
+    with BoardEngine(SmallPort(DESCRIPTION)) as engine:
         assert engine.description == DESCRIPTION
         for _ in range(8):  # far enough for the sequence numbers and the buffer to wrap
             assert engine.decode(SYMBOLS) == EXPECTED
@@ -95,7 +104,7 @@ def test_a_damaged_byte_gives_the_right_output_or_an_error(direction, damage):
 
 
 def test_a_lost_packet_is_noticed():
-    port = SimulatedPort(DESCRIPTION)
+    port = SmallPort(DESCRIPTION)
     engine, write = BoardEngine(port), port.write
     port.write = lambda data: data[0] == 2 or write(data)
     with pytest.raises(LinkError, match="did not reach the board"):
@@ -105,7 +114,7 @@ def test_a_lost_packet_is_noticed():
 
 
 def test_a_board_that_is_reset_in_mid_run_says_so():
-    port = SimulatedPort(DESCRIPTION)
+    port = SmallPort(DESCRIPTION)
     engine = BoardEngine(port)
     engine.feed(SYMBOLS[0, :50])
     port.reset_board()
@@ -115,7 +124,7 @@ def test_a_board_that_is_reset_in_mid_run_says_so():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_new_host_starts_afresh_whatever_came_before(seed):
-    port, rng = SimulatedPort(DESCRIPTION), np.random.default_rng(seed)
+    port, rng = SmallPort(DESCRIPTION), np.random.default_rng(seed)
     BoardEngine(port).feed(SYMBOLS[0, :50])
     port.write(Packet(1, rng.bytes(250)).encode() + rng.bytes(3000 if seed % 2 else 7))
     port.read(5)
@@ -123,7 +132,7 @@ def test_a_new_host_starts_afresh_whatever_came_before(seed):
 
 
 def test_a_host_that_ignores_the_flow_control_is_told():
-    port = SimulatedPort(DESCRIPTION)
+    port = SmallPort(DESCRIPTION)
     engine = BoardEngine(port)
     port.write(Packet(0, bytes(3000)).encode())
     with pytest.raises(LinkError, match="overran"):
@@ -132,7 +141,7 @@ def test_a_host_that_ignores_the_flow_control_is_told():
 
 @pytest.mark.parametrize("baud", [500_000, 1_300_000])
 def test_a_wrong_baud_rate(baud):
-    port = SimulatedPort(DESCRIPTION, baud=baud)
+    port = SmallPort(DESCRIPTION, baud=baud)
     assert BoardEngine(port).description == DESCRIPTION
     port.baudrate = 1_000_000
     with pytest.raises(LinkError, match=r"`baud` \(1000000\)"):
@@ -142,7 +151,7 @@ def test_a_wrong_baud_rate(baud):
 def test_no_byte_more_or_less_at_a_packets_end_passes_on_either_side():
     wires = (Packet(0, number.to_bytes(2)).encode() for number in range(1 << 16))
     wire = next(wire for wire in wires if wire[-2] == 0)
-    port = SimulatedPort(DESCRIPTION)
+    port = SmallPort(DESCRIPTION)
     for damaged in (wire[:-2] + wire[-1:], wire[:-1] + wire[-2:]):
         assert PacketReader().feed(damaged) == [None]
         BoardEngine(port)
@@ -171,7 +180,7 @@ def mangle(data, rng):
 @pytest.mark.soak
 @pytest.mark.parametrize("direction", ["write", "read"])
 def test_fuzzed_traffic_never_gives_wrong_bits_and_the_board_recovers(direction):
-    port, rng, outcomes = SimulatedPort(DESCRIPTION), np.random.default_rng(5), []
+    port, rng, outcomes = SmallPort(DESCRIPTION), np.random.default_rng(5), []
     write, read, expected = port.write, port.read, decode(DESCRIPTION, SYMBOLS[:2])
 
     def sometimes(data, odds):
@@ -193,7 +202,7 @@ def test_fuzzed_traffic_never_gives_wrong_bits_and_the_board_recovers(direction)
 
 
 def test_the_board_takes_just_the_packets_that_the_hosts_parser_would():
-    port, rng, faults = SimulatedPort(DESCRIPTION), np.random.default_rng(6), set()
+    port, rng, faults = SmallPort(DESCRIPTION), np.random.default_rng(6), set()
     for _ in range(100):
         BoardEngine(port)
         packets = [Packet(number, rng.bytes(2 * rng.integers(4))) for number in range(3)]
@@ -221,7 +230,7 @@ def test_a_fuzzed_identity_is_read_or_refused():
 
 
 def test_a_bitstream_from_a_later_release_is_named():
-    port = SimulatedPort(DESCRIPTION)
+    port = SmallPort(DESCRIPTION)
     port.read = lambda size: Packet(HELLO, b'{"protocol":2}').encode()
     with pytest.raises(LinkError, match="newer Viterbium"):
         BoardEngine(port)
@@ -268,7 +277,7 @@ def test_a_user_gives_only_the_port(viterbium, monkeypatch):
 
     (2 * SYMBOLS - 15).astype("i1").tofile("in.s8")
     with serial_device(answer) as port:
-        lines = viterbium(f"decode in.s8 --step 2 --port {port}").lines
+        lines = viterbium(f"decode in.s8 --step 2 --all-frames --port {port}").lines
         assert lines == ["".join(map(str, frame)) for frame in EXPECTED.frames]
         assert "board equals" in viterbium(f"compare --port {port} --code k3 --frame 30").lines[0]
         for option, built in (("--code 5,7", "--code 7,5"), ("--soft-bits 3", "--soft-bits 4")):
@@ -351,7 +360,7 @@ def test_a_driver_that_sets_another_rate_is_noticed(viterbium, monkeypatch):
 
 def test_an_over_long_frame_is_flagged_and_the_next_decodes():
     description = replace(DESCRIPTION, termination="tail-biting", frame=None, max_frame=16)
-    with BoardEngine(SimulatedPort(description)) as engine:
+    with BoardEngine(SmallPort(description)) as engine:
         early = engine.feed(np.zeros((900, 2), int))
         rest = engine.feed(np.zeros((17, 2), int), np.isin(np.arange(17), [0, 16]))
     assert [*early.status["bad_length"], *rest.status["bad_length"]] == [1, 0]

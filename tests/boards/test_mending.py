@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from benchmarks.bridge import Bridge, steps_a_second
-from viterbium.boards import BoardEngine, LinkError
+from viterbium.boards import BoardEngine, LinkError, SimulatedPort
 from viterbium.boards.bitstream.build import board_top
 from viterbium.boards.bitstream.catalogue import find_board
-from viterbium.boards.link.protocol import HELLO, Identity, Mode, Packet, State
+from viterbium.boards.link.protocol import HELLO, Fault, Identity, Mode, Packet, PacketReader, State
 from viterbium.boards.link.steps import packed_steps
 from viterbium.boards.link.transfers import Transfer2
 from viterbium.sim_model import ERASED, Code, Decoded, Description, decode, transmit
@@ -108,6 +108,16 @@ def test_a_cable_that_fails_at_the_fast_rate_is_used_at_the_slow_one(caplog):
     port._carry = lambda way, data: b"" if way == "in" and port.baudrate > 1_000_000 else data
     assert BoardEngine(port).decode(noisy(100)) == decode(DESCRIPTION, noisy(100))
     assert "stays at 1000000" in caplog.text
+
+
+def test_a_host_that_speaks_protocol_1_is_told_that_it_has_not_greeted():
+    port = SimulatedPort(DESCRIPTION)
+    port.timeout = 0.02
+    port.write(Packet(HELLO).encode())
+    assert Identity.decode(PacketReader().feed(port.read(1000))[0].body).replay
+    # These steps of protocol 1 would pass for a packet of protocol 2, with two bytes.
+    port.write(Packet(0, bytes([2, 0, 0, 0, 0, 0])).encode())
+    assert PacketReader().feed(port.read(1000)) == [Packet(0, bytes([*[0] * 6, Fault.NOT_GREETED]))]
 
 
 def test_a_greeting_from_another_program_is_an_error():

@@ -2,17 +2,23 @@
 
 import json
 import shutil
+import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
+import serial
 
 from viterbium.boards.link.bits import PackedOutputReader
-from viterbium.boards.link.protocol import Identity, Packet, PacketReader
+from viterbium.boards.link.engine import LabBoard
+from viterbium.boards.link.protocol import HELLO, Identity, Packet, PacketReader
 from viterbium.boards.link.steps import packed_steps
 from viterbium.boards.link.transfers import Transfer2
 from viterbium.boards.simulation.artefact import pin_top_of
 from viterbium.lab import make_link
+from viterbium.lab.captures.signatures import NoisyFrames, compare_signatures
+from viterbium.lab.engines import EngineChoice
+from viterbium.lab.progress import unseen
 from viterbium.lab.sweeps.points import curves
 from viterbium.lab.sweeps.report import names
 from viterbium.lab.sweeps.results import load_points, save_points
@@ -48,7 +54,10 @@ def test_a_sweep_opens_whole(tmp_path, version):
 def test_a_stored_link_opens_whole(name):
     stored = json.loads((path := HERE / f"{name}.json").read_text())
     link = stored.get("link", {"description": stored["description"]})
-    assert holds(make_link(path).to_dict(), link)
+    opened = make_link(path).to_dict()
+    # The stages of the verdict have no options, and are planned for every link.
+    opened["stages"] = [s for s in opened["stages"] if s["name"] not in ("weigh", "judge")]
+    assert holds(opened, link)
 
 
 def test_a_stored_description_opens_whole():
@@ -111,14 +120,62 @@ def test_a_board_that_speaks_protocol_2_is_still_fed_and_understood():
     transfer.queue(packed_steps(identity.description, symbols, np.arange(4) == 3))
     assert [packet.encode() for packet in transfer.packets(is_overdue=False)] == [sent]
     output = b"".join(map(transfer.accept, PacketReader().feed(answered)))
-    assert PackedOutputReader(identity.description).feed(output).bits.tolist() == [1, 0, 0, 1]
+    assert PackedOutputReader(identity).feed(output).bits.tolist() == [1, 0, 0, 1]
     assert transfer.is_done and identity.fast_baud == 3_000_000
+
+
+class RecordedBoard(serial.SerialBase):
+    """Answers in protocol 2 as the board of `board-2.json` did, whose status has no `good`."""
+
+    recorded = json.loads((HERE / "board-2.json").read_text())
+    in_waiting, _answer = 0, b""
+
+    def write(self, data):
+        for packet in PacketReader().feed(data[2:] if data.startswith(b"\0\x7e") else data):
+            if packet.header >= HELLO:
+                body = self.recorded["identity"].encode() * (packet.header == HELLO)
+                self._answer += Packet(HELLO, body).encode()
+            else:
+                steps = packet.body[4:]
+                output = bytes.fromhex(self.recorded["answers"][steps.hex()])
+                trailer = struct.pack("<HHHx", len(output), len(steps), len(steps))
+                self._answer += Packet(0, output + trailer).encode()
+        return len(data)
+
+    def read(self, size=1):
+        answer, self._answer = self._answer, b""
+        return answer
+
+    def reset_input_buffer(self):
+        self._answer = b""
+
+    def close(self):
+        pass
+
+
+def test_a_board_without_a_verdict_decodes_and_equals_the_model(viterbium, monkeypatch):
+    """The second frame is noise."""
+    monkeypatch.setattr(EngineChoice, "connect", lambda self: LabBoard(RecordedBoard()))
+    levels = np.array(list(RecordedBoard.recorded["levels"]), int)
+    (2 * levels - 7).astype("i1").tofile("in.s8")
+    options = "in.s8 --step 2 --port board"
+    assert viterbium(f"decode {options} --payload-only --report out.json").lines == ["01101001"]
+    assert [f["good"] for f in json.loads(Path("out.json").read_text())["frames"]] == [True, False]
+    assert "board equals the model: 32 bits" in viterbium(f"compare {options}").lines[0]
+
+
+def test_the_tester_of_a_board_without_a_verdict_counts_and_signs():
+    board = LabBoard(RecordedBoard())
+    frames = NoisyFrames(board.description, 16, ebn0_db=0, seed=1)
+    totals = board.run_tester(frames.run(0, 50))
+    assert [totals[name] for name in ("frame_errors", "crc_ok", "corrected")] == [44, 6, 326]
+    assert compare_signatures(board, frames, 50, unseen).difference is None
 
 
 def test_the_manifest_of_a_board_with_symbol_pins_opens(tmp_path):
     shutil.copy(HERE / "pins-manifest-1.json", tmp_path / "manifest.json")
     (tmp_path / "viterbium.bin").touch()
     top = pin_top_of(tmp_path / "viterbium.bin")
-    assert (top.format.width, top.link.frame_into()) == (7, 912)
+    assert (top.format.width, top.link.output.frame) == (7, 912)
     options = make_link(tmp_path).origin
     assert [options[key] for key in ("input", "connector", "pin_bits")] == ["pins", "pmod0", 7]

@@ -20,7 +20,7 @@ TABLE = {
         ("a dropped packet left in the buffer", "head.eq(ring.limit)", "head.eq(head - 2)"),
     ],
     ("boards/link/replay.py", "boards/test_top protocol_2"): [
-        ("output forgotten too soon", "with m.If(~self.keeps):", "with m.If(1):"),
+        ("output forgotten too soon", "oldest.eq(self.heard)", "oldest.eq(self.sent)"),
         ("no going back", "self.sent.eq(oldest), ", ""),
     ],
     ("boards/link/uart.py", "boards/test_top protocol_2"): [
