@@ -49,7 +49,8 @@ def make_core(kind: str | None, choices: Choices) -> ExportedCore:
     if "word_bits" in choices.given and kind not in _CRC_KINDS:
         # A link's file serves the cores that transmit too, and those have no words.
         if gives_decoded_bits(core) or "word_bits" in choices.typed:
-            return Packed(core, choices.given["word_bits"])
+            order = core.part_of.bit_order if core.part_of else choices.given.get("bit_order")
+            return Packed(core, choices.given["word_bits"], order)
     return core
 
 

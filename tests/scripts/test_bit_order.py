@@ -92,7 +92,10 @@ def test_stored_bytes_keep_the_order_that_they_had(tmp_path, more, order):
     assert make_link(path).bit_order == order
 
 
-@pytest.mark.parametrize(("option", "order"), [("", "lsb"), ("--bit-order msb", "msb")])
+@pytest.mark.parametrize(
+    ("option", "order"),
+    [("", "lsb"), ("--bit-order msb", "msb"), ("--randomiser ccsds --core decoder", "lsb")],
+)
 def test_a_cores_words_follow_the_order(viterbium, option, order):
     line = f"generate --code k3 --frame 40 --crc CRC-8/MAXIM-DOW --word-bits 8 {option} -o core"
     assert viterbium(line).status == 0

@@ -84,7 +84,7 @@ def test_no_burst_is_lost_between_stretches_of_louder_noise(viterbium):
 def test_noise_is_called_noise_and_the_fix_is_named(viterbium, message, sent, read, advice):
     viterbium(f"encode in.packed {sent} --ebn0 7 -o in.s8")
     result = viterbium(f"decode in.s8 {read} --engine model")
-    assert result.status == 0 and advice in result.err
+    assert result.status == ("--crc" in read) and advice in result.err
 
 
 def test_a_weak_signal_is_not_called_noise(viterbium, message):

@@ -45,7 +45,7 @@ def test_wifis_code_takes_wifis_map_and_a_report_keeps_its_own(viterbium, option
 def test_receivers_and_sweeps_take_wifis_map():
     for options in ({"code": "wifi"}, {"mode": ("wifi", "802.11 rate=3/4")}):
         core = make_core(None, Choices(modulation=("qpsk", "wimax-16qam"), **options))
-        assert core.modulations == ("wifi-qpsk", "wimax-16qam")
+        assert core.hardware.modulations == ("wifi-qpsk", "wimax-16qam")
     with pytest.raises(InputError, match=r"wifi-qpsk.*wimax-qpsk"):
         make_core(None, Choices(mode=("wifi", "lte"), modulation=("qpsk",)))
     link = make_link(code="wifi", frame=40)
@@ -84,9 +84,9 @@ def test_what_has_no_exhaustive_form_still_takes_such_frames(viterbium):
     options, bits = "--code 802.16 --rate 3/4", "110100" * 4
     assert viterbium(f"trace {options} --bits {bits} --window 0:2 -o t.svg").lines == [bits]
     core = make_core(None, Choices(mode=("802.16 rate=3/4 frame=72", "lte")))
-    assert not core.modes[0].decoder.exhaustive
+    assert not core.hardware.modes[0].decoder.exhaustive
     rates = Choices(code="ccsds", termination="tail-biting", frame=72, pattern=("1/2", "3/4"))
-    assert not make_core(None, rates).modes[1].decoder.exhaustive
+    assert not make_core(None, rates).hardware.modes[1].decoder.exhaustive
     link, rng = make_link(**SHORT), np.random.default_rng(2)
     payloads = rng.integers(0, 2, (5, 72))
     ratios = 2.0 * encode(link.description, payloads) - 1
@@ -96,7 +96,7 @@ def test_what_has_no_exhaustive_form_still_takes_such_frames(viterbium):
 def test_a_standards_tail_biting_frames_are_not_taken_for_a_stream():
     with pytest.raises(InputError, match="sends tail-biting frames"):
         make_link(code="lte")
-    assert make_link(code="lte", termination="stream").is_stream
+    assert make_link(code="lte", termination="stream").description.termination == "stream"
 
 
 def test_plain_data_is_not_taken_for_an_offset():

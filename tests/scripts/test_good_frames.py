@@ -91,7 +91,10 @@ def test_damaged_galileo_parts_are_not_good(viterbium, rng, event):
     else:
         values = np.delete(values, at)
     save(values)
-    lines, sent = viterbium(f"decode in.s8 --link galileo-inav {MODEL}").lines, [*map(hex_of, parts)]
+    lines, sent = (
+        viterbium(f"decode in.s8 --link galileo-inav {MODEL}").lines,
+        [*map(hex_of, parts)],
+    )
     assert set(lines) <= set(sent) - {sent[20]}
     assert lines[:20] == sent[:20] and lines[-20:] == sent[-20:]
 
@@ -121,7 +124,9 @@ def test_failed_frames_among_good_ones_are_left_out_and_counted(viterbium, rng):
     assert f"{reason} left out" in result.err
     assert all(isinstance(each, bool) for each in [*good, *reported("doubtful")])
     every = viterbium(f"decode in.s8 --link ccsds {MODEL} --all-frames")
-    assert [line for line, is_good in zip(every.lines, good, strict=True) if is_good] == result.lines
+    assert [
+        line for line, is_good in zip(every.lines, good, strict=True) if is_good
+    ] == result.lines
     assert f"{reason} written all the same" in every.err
 
 
