@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.measure import Table, routed
 from viterbium.hdl import Receiver
-from viterbium.hdl.parts.payloads import Payload, framed
+from viterbium.hdl.parts.payloads import Payload, framed, symbol_beats
 from viterbium.lab.choices import Choices
 from viterbium.lab.cores import make_core
 from viterbium.sim_model.channel.modulation import MODULATIONS
@@ -45,13 +45,13 @@ def receiver(options: dict) -> Receiver:
 
 def _frame(core: Receiver, bits: int, choice: int, modulation: int) -> list[Payload]:
     """Time does not depend on the data, so every symbol is the same."""
-    mode = getattr(core, "modes", [core.description] * len(core.patterns))[choice]
-    count = int(core.patterns[choice].mask(bits + mode.tail, mode.code.n).sum())
-    if core.modulations:
-        points, unused = divmod(-count, MODULATIONS[core.modulations[modulation]].bits)
+    mode, modulations = core.traffic.choosing(choice)[0].link.decoding, core.hardware.modulations
+    count = int(mode.puncture.mask(bits + mode.tail, mode.code.n).sum())
+    if modulations:
+        points, unused = divmod(-count, MODULATIONS[modulations[modulation]].bits)
         beats = framed([{"i": 16, "q": 16, "modulation": modulation}] * -points, unused=unused)
     else:
-        beats = core.beats(np.zeros(count, np.int16))
+        beats = symbol_beats(np.zeros(count, np.int16), core.traffic.port.beat)
     return [beat | {"pattern": choice} for beat in beats]
 
 
@@ -59,7 +59,7 @@ def _bits_per_clock(core: Receiver, bits: int) -> list[float]:
     """For each pattern in each modulation."""
     rates, layout = [], core.i.payload.shape()
     with CoreEngine(core.description, core) as engine:
-        for choice in np.ndindex(len(core.patterns), max(1, len(core.modulations))):
+        for choice in np.ndindex(core.hardware.codings, max(1, len(core.hardware.modulations))):
             beats = [layout.const(beat).as_bits() for beat in _frame(core, bits, *choice)]
             clocks = [engine.clocks]
             for frames in _FRAMES:

@@ -6,7 +6,6 @@ from benchmarks.measure import Table, routed
 from viterbium.hdl import LinkCore
 from viterbium.lab import make_link
 from viterbium.sim_model import Link, Piece
-from viterbium.sim_model.stages.gain import SAMPLE_ZERO
 from viterbium.sim_model.stages.reed_solomon import ReedSolomon
 from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.simulation.rtl import CoreEngine
@@ -23,7 +22,7 @@ _FRAMES = (4, 12)
 
 def _damaged(link: Link, payloads: np.ndarray, rng: np.random.Generator) -> Piece:
     """A stream's samples, with as many wrong bytes in every codeword as can be corrected."""
-    run, outer = Run(link), link.find(ReedSolomon)
+    run, outer = Run(), link.find(ReedSolomon)
     assert outer
     (frames,) = run.transmit([outer], [Piece.of_rows(payloads)])
     words = np.packbits(frames.rows).reshape(len(payloads), -1, outer.rs_depth)
@@ -32,7 +31,7 @@ def _damaged(link: Link, payloads: np.ndarray, rng: np.random.Generator) -> Piec
     rows = np.unpackbits(words).reshape(frames.rows.shape)
     sent = run.transmit([s for s in link.stages if s is not outer], [Piece.of_rows(rows)])
     values = rng.normal(np.concatenate([piece.values for piece in sent]), 0.25)
-    return Piece.of_stream(np.rint(32 * values).astype(int) + SAMPLE_ZERO, last=True)
+    return Piece.of_stream(np.rint(32 * values).astype(int), last=True)
 
 
 def _bits_per_clock(link: Link) -> float:
@@ -40,7 +39,7 @@ def _bits_per_clock(link: Link) -> float:
     with CoreEngine(link.decoding, core) as engine:
         for frames in _FRAMES:
             payloads = link.random_payloads(rng, frames, 0)
-            output = engine.transfer(core.beats(_damaged(link, payloads, rng)), frames)
+            output = engine.transfer(core.traffic.beats(_damaged(link, payloads, rng)), frames)
             assert np.array_equal(output.frames, payloads)
             assert (output.status["rs_corrected"] >= 16 * 5).all() and engine.clocks
             clocks.append(engine.clocks)

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import nullcontext
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -13,17 +14,22 @@ from viterbium.sim_model import (
     Decoded,
     Description,
     InputError,
+    Link,
     ModelEngine,
+    Piece,
     Puncture,
     transmit,
 )
 from viterbium.sim_model.codes.presets import PRESETS
 from viterbium.sim_model.decoders.depth import usual_depth
+from viterbium.sim_model.stages.differential import Differential
+from viterbium.sim_model.streams.stage import Run
+from viterbium.sim_model.sync.align import Align
 from viterbium.sim_model.sync.alignment import AlignmentSearch
-from viterbium.sim_model.sync.framing import Framer, Framing
 from viterbium.sim_model.sync.node_sync import SyncRules, node_sync
+from viterbium.sim_model.sync.sync import Sync
 from viterbium.sim_model.sync.sync_words import parse_sync_word
-from viterbium.sim_model.sync.timeline import Steps, Timeline
+from viterbium.sim_model.sync.timeline import Timeline
 from viterbium.sim_model.sync.twins import find_twins, require_only_polarity
 
 SYNC = parse_sync_word("1ACFFC1D")
@@ -47,18 +53,12 @@ def turned(symbols, quarter_turns, swap):
 
 
 def frames_of(description, symbols, frame, size=1 << 30, word=SYNC, **framing):
-    search, engine = AlignmentSearch(description), ModelEngine(description)
-    framer, found = Framer(description, Framing(frame, word, aligned=True, **framing)), []
-    pieces = [search.feed(symbols[start : start + size]) for start in range(0, len(symbols), size)]
-    pieces = [steps for piece in [*pieces, search.feed(symbols[:0], last=True)] for steps in piece]
-    ending = Steps(np.full((1, description.code.n), -1, np.int16), np.array([len(symbols)]))
-    sent = np.zeros(1, np.uint8)
-    for steps in [*pieces, ending]:
-        bits = engine.feed(steps.symbols, steps is ending).bits
-        sent = np.concatenate([sent[-1:], bits])
-        data = sent[1:] ^ sent[:-1] if framing.get("differential") else bits
-        found.append(framer.feed(steps, bits, steps is ending, data))
-    return Decoded.join(found)
+    stages = [Align(align="auto"), Differential(differential=framing.get("differential", False))]
+    stages += [Sync(sync_word="bits=" + "".join(map(str, word)))] if len(word) else []
+    link = Link(replace(description, frame=frame, crc=framing.get("crc")), stages)
+    pieces = [Piece(symbols[start : start + size]) for start in range(0, len(symbols), size)]
+    found = Run().receive(link.stages[1:], [*pieces, Piece.of_stream(symbols[:0], last=True)])
+    return Decoded.join([Decoded(each.values, each.ends, each.status) for each in found])
 
 
 def with_sync_words(frames, word=SYNC):

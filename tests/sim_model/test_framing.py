@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from viterbium.sim_model import Code, Crc, Decoded, Description
+from viterbium.sim_model import Code, Crc, Decoded, Description, Piece
 from viterbium.sim_model.codes.code import convolve
+from viterbium.sim_model.decoders.fit import oriented
 from viterbium.sim_model.sync.framing import Framer, Framing
 from viterbium.sim_model.sync.sync_words import parse_sync_word
-from viterbium.sim_model.sync.timeline import Steps
 
 DESCRIPTION = Description(Code.parse("171,133"))
 DVB = Framing(1624, parse_sync_word("47"))
@@ -22,11 +22,13 @@ def feed(framer, bits, size=1 << 30, last=True, noisy=slice(0)):
     bits = np.asarray(bits, np.uint8)
     symbols = 15 * convolve(DESCRIPTION.code, bits).astype(np.int16)
     symbols[noisy][::3, 0] ^= 15
-    positions, found = 2 * np.arange(len(bits)), []
+    marks = {"position": 2 * np.arange(len(bits)), "symbols": symbols, "decoded": bits}
+    marks["oriented"], found = oriented(symbols, convolve(DESCRIPTION.code, bits), 4), []
     for start in range(0, len(bits), size):
         part, is_last = slice(start, start + size), last and start + size >= len(bits)
-        found.append(framer.feed(Steps(symbols[part], positions[part]), bits[part], is_last))
-    return Decoded.join(found)
+        own = {name: values[part] for name, values in marks.items()}
+        found += framer.feed(Piece.of_stream(bits[part], is_last, **own))
+    return Decoded.join([Decoded(each.values, each.ends, each.status) for each in found])
 
 
 def frames_in(framing, bits, **options):
