@@ -91,9 +91,7 @@ def measure() -> Table:
     points = zip(ENTRIES, _chosen_points(), strict=True)
     worst, ebn0_db = max((_rejected(each.description, db, frames), -db) for each, db in points)
     name = "The worst point of [the decoders' table](choosing.md#side-by-side)"
-    table.add(
-        name, f"{-ebn0_db} dB", f"{frames:,}", f"about {frames // 1000}", worst, ""
-    )
+    table.add(name, f"{-ebn0_db} dB", f"{frames:,}", f"about {frames // 1000}", worst, "")
     table.require("frames lost to the fit at the decoders' points", worst / frames, most=1e-4)
 
     frames = 20_000

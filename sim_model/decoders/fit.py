@@ -29,7 +29,9 @@ WEIGHED_BITS = 3
 #: A score that outgrows a signed number of this many bits is final, so no stream overflows it.
 SCORE_BITS = 21
 _MARGIN, _WORST = 10 * UNITS, -8 * UNITS
-_HIGH_RATE = 5 / 6
+#: The two soft tables are made for the noise whose cut-off rate is this share of the code's rate,
+#: as lists and outer codes work that low; and for the noise that a rate of 5/6 can bear.
+_WEAK_SHARE, _HIGH_RATE = 3 / 4, 5 / 6
 
 Table = tuple[int, ...]
 
@@ -60,7 +62,9 @@ class Fit:
         It does not depend on the frame's length or its puncturing, so one core serves them all.
         """
         rate = 1 / task.code.n
-        weak, strong = (_earnings(task.soft_bits, each, scale) for each in (rate, _HIGH_RATE))
+        weak, strong = (
+            _earnings(task.soft_bits, each, scale) for each in (_WEAK_SHARE * rate, _HIGH_RATE)
+        )
         hard = tuple(np.repeat(_earnings(1, rate, 1), len(weak) // 2).tolist())
         credit = UNITS * (task.tail + task.check_bits) - _MARGIN * has_margin
         return cls(task.soft_bits, tuple(dict.fromkeys((weak, strong, hard))), UNITS, credit)
