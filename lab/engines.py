@@ -235,11 +235,14 @@ def board_link(choices: Choices, built: Description) -> Link:
             "the board's bitstream decodes a stream, and `frame` alone means terminated frames; "
             "build it with `frame`, or add `termination='stream'`"
         )
+    today = replace(built, decoder=built.decoder.successor())
     try:
-        link = choices.over(options_of(Link(built))).link()
+        link = choices.over(options_of(Link(today))).link()
     except InputError as error:
         raise InputError(f"with the board's bitstream ({built.decoder.name}), {error}") from None
-    _require_same(Link(_as_hosted(built, link.decoding)), Link(link.decoding))
+    _require_same(Link(_as_hosted(today, link.decoding)), Link(link.decoding))
+    if today != built:  # its bits must not be compared or counted as those of today's decoder
+        return replace(link, description=replace(link.description, decoder=built.decoder))
     return link
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from viterbium.lab.captures.remainders import Remainders
 from viterbium.sim_model import ERASED, Description, Link, Piece
 from viterbium.sim_model.streams.piece import Pieces
-from viterbium.sim_model.streams.verdict import EVIDENCE, failures
+from viterbium.sim_model.streams.verdict import EVIDENCE, failures, has_verdict, verdict
 from viterbium.sim_model.system.frames import Frames
 
 FORMAT_VERSION = 1
@@ -80,6 +80,8 @@ class Report:
             name: (values.astype(bool) if name in _FLAGS else values).tolist()
             for name, values in decoded.status.items()
         }
+        if has_verdict(decoded.status):  # an earlier release's board gives only the evidence
+            columns["good"] = verdict(decoded.status).astype(bool).tolist()
         if self._remainders:
             columns["crc_remainder"] = self._remainders.feed(decoded)
         for index in range(len(decoded.ends)):

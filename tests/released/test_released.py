@@ -17,7 +17,8 @@ from viterbium.boards.link.transfers import Transfer2
 from viterbium.boards.simulation.artefact import pin_top_of
 from viterbium.lab import make_link
 from viterbium.lab.captures.signatures import NoisyFrames, compare_signatures
-from viterbium.lab.engines import EngineChoice
+from viterbium.lab.choices import Choices
+from viterbium.lab.engines import EngineChoice, board_link
 from viterbium.lab.progress import unseen
 from viterbium.lab.sweeps.points import curves
 from viterbium.lab.sweeps.report import names
@@ -102,6 +103,7 @@ def test_plain_lanes_are_never_decoded_as_todays():
     assert description.to_dict() == stored
     with pytest.raises(InputError, match="earlier release"):
         decode(description, np.zeros((9, 2), int))
+    assert board_link(Choices(), description).decoding == description
 
 
 def test_a_loaded_board_is_still_greeted_and_understood():
