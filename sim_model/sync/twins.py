@@ -80,6 +80,7 @@ def find_twins(code: Code, puncture: Puncture) -> tuple[Twin, ...]:
     >>> sorted("".join(map(str, twin.mask)) for twin in twins)
     ['00000', '00101', '11010', '11111']
     """
+    require_short_period(code, puncture)
     circle = _Circle(code, puncture)
     places, twins = np.arange(len(circle.inversions)), []
     offsets = sorted(range(-((circle.period - 1) // 2), circle.period // 2 + 1), key=abs)
