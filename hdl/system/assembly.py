@@ -2,19 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil
+from math import ceil, inf
 
-from amaranth.lib import data
+from amaranth.hdl import Module
+from amaranth.lib import data, stream
+from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.detour import Detour
 from viterbium.hdl.parts.frame_queue import FrameQueue
 from viterbium.hdl.parts.layouts import layout_of, status_widths, without_status
 from viterbium.hdl.parts.packer import Packer
+from viterbium.hdl.parts.pipeline import buffered, link
 from viterbium.hdl.parts.regrouping import Pairs, Singles, Unpacker
 from viterbium.hdl.parts.series import Series
-from viterbium.hdl.parts.stage import Maker, maker_of
+from viterbium.hdl.parts.stage import Maker, StageCore, maker_of
 from viterbium.sim_model import Kind, Port, Stage
+
+
+class _Register(Core):
+    latency, bits_per_clock = 1, inf
+
+    def __init__(self, given: data.StructLayout) -> None:
+        super().__init__({"i": In(stream.Signature(given)), "o": Out(stream.Signature(given))})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        link(m, buffered(m, self.i), self.o)
+        return m
 
 
 class Assembly:
@@ -87,6 +102,8 @@ def assemble(stages: Sequence[Stage], rate: float) -> tuple[Assembly, Port]:
         if symbols := getattr(core, "symbols_per_clock", None):
             core.bits_per_clock = symbols * rate
         if stage.is_decoder() and row is not whole:
+            if isinstance(core, StageCore) and not core.latency:
+                row.add("register", _Register(row.given))  # the status takes a clock to go round
             whole.add("decoding", Detour(Series(row.parts), status_widths(whole.given)))
             row = whole
         are_found |= stage.finds_frames
