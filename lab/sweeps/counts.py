@@ -1,7 +1,7 @@
 """What a sweep counts. All of it is whole numbers that add up, in any grouping."""
 
 from collections import Counter
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -103,6 +103,8 @@ class Counts:
         Counts that were stored without a verdict take no new field, which would miss their frames.
         """
         is_closed = self.frames and "good" not in self.work
+        if is_closed and not has_verdict(self.work):
+            other = replace(other, undetected=0)
         for name in _NUMBERS:
             setattr(self, name, getattr(self, name) + getattr(other, name))
         for name, more in other.work.items():
