@@ -25,8 +25,9 @@ K3 = Description(Code.parse("7,5"))
 
 
 def test_a_signature_is_the_crc_32_that_the_page_describes():
-    decoded = Decoded(np.uint8([1, 0, 1]), np.array([2, 3]), {"corrected": np.array([65, 1 << 31])})
-    first, second = bytes.fromhex("0100000000 0601000000"), bytes.fromhex("0300000002")
+    status = {"corrected": np.array([65, 1 << 31]), "good": np.array([0, 1])}
+    decoded = Decoded(np.uint8([1, 0, 1]), np.array([2, 3]), status)
+    first, second = bytes.fromhex("0100000000 0601000000"), bytes.fromhex("0300000006")
     assert signatures(K3, decoded) == [zlib.crc32(first), zlib.crc32(first + second)]
 
 

@@ -75,6 +75,33 @@ def test_against_a_users_own_output(viterbium, symbols, name):
         assert result.status == 1 and words in result.out.decode()
 
 
+@pytest.mark.parametrize("frames", ["--good-only", "--all-frames"])
+def test_a_users_output_may_hold_all_frames_or_the_good_ones(viterbium, frames):
+    link = "--code k3 --frame 64 --crc crc-16/xmodem"
+    Path("in.bits").write_text("110100" * 8 * 20)
+    viterbium(f"encode in.bits {link} --ebn0 2.5 -o in.s8")
+    viterbium(f"decode in.s8 {link} --engine model {frames} -o out.bits")
+    lines = Path("out.bits").read_text().split()
+    assert len(lines) == 20 if frames == "--all-frames" else 2 < len(lines) < 18
+    compare = f"compare in.s8 {link} --against out.bits"
+    assert viterbium(compare).lines[0].endswith(f"{64 * len(lines):,} bits in {len(lines)} frames")
+    lines[-1] = lines[-1][:-1] + "10"[int(lines[-1][-1])]
+    Path("out.bits").write_text("\n".join(lines))
+    result = viterbium(compare)
+    assert result.status == 1 and f"(bit 63 of frame {len(lines) - 1})" in result.out.decode()
+
+
+@pytest.mark.parametrize(("option", "has_demapper"), [("", True), ("--invert", False)])
+def test_the_demappers_core_is_compared_too(viterbium, option, has_demapper):
+    result = viterbium(f"compare --code k3 --frame 30 --modulation 16qam {option} --vcd run.vcd")
+    assert "equals" in result.lines[0]
+    assert ("fixed_demap" in Path("run.vcd").read_text()) == has_demapper
+
+
+def test_random_frames_need_only_a_longest_length(viterbium):
+    assert "1,280 bits in 20 frames" in viterbium("compare --code k3 --max-frame 64").lines[0]
+
+
 def test_without_a_compiler_both_commands_fall_back_and_say_so(viterbium, monkeypatch, symbols):
     """No other test has these tracebacks, so this process has not loaded their cores."""
     monkeypatch.setenv("CXX", "no-such-compiler")
