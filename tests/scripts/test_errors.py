@@ -45,7 +45,7 @@ import pytest
         ("in.s8 --sync-word 1ACFFC1D", "needs --frame"),
         ("in.s8 --sync-word XYZ --frame 8", "hexadecimal"),
         ("in.s8 --align auto --termination zero-tail", "for streams"),
-        ("in.s8 --good-only", "--crc"),
+        ("in.s8 --good-only", "give --frame"),
         ("in.s8 --engine board", "needs --port"),
         ("in.s8 --report out.bits", "named twice"),
         ("in.s8 --report nowhere/report.json", "cannot write"),

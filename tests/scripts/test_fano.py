@@ -44,7 +44,10 @@ def test_good_only_drops_noise_and_keeps_the_signal(viterbium, frames):
     values = np.append(rng.standard_normal(162 * frames), np.fromfile("one.f32", "<f4"))
     values.astype("<f4").tofile("all.f32")
     result = viterbium("decode all.f32 --link wspr --engine rtl --good-only --report r.json")
-    assert result.lines == [bits] and f"gave up on {frames:,} of" in result.err
+    assert (
+        result.lines == [bits]
+        and f"{frames:,} of {frames + 1:,} frames were given up" in result.err
+    )
     report = json.loads(Path("r.json").read_text())
     assert [frame["gave_up"] for frame in report["frames"]] == [True] * frames + [False]
     moves = [frame["moves"] for frame in report["frames"]]
@@ -64,7 +67,7 @@ def test_a_sweep_counts_wrong_frames_that_were_not_given_up(code, are_some):
     trial = Trial(make_link(code=code, decoder="fano", frame=40, effort=10).description, 1)
     point = Point(trial, *count_blocks(trial, range(1)))
     assert (point.undetected > 0) == are_some and point.undetected < point.counts.frame_errors
-    assert re.search(r"undetected +gave up .* moves/step", table([point], {}))
+    assert re.search(r"undetected +rejected +gave up .* moves/step", table([point], {}))
 
 
 def test_a_search_can_be_drawn(viterbium):

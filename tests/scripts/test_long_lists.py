@@ -18,7 +18,9 @@ def test_a_designed_crc_is_swept_with_its_false_accepts_and_drawn_beside_the_bes
     swept = viterbium(f"ber {listing} --ebn0 1,2 {MODEL} -o list.json")
     assert swept.status == 0 and swept.err.count("--survivors 1024 is a long list") == 1
     (curve,) = load_sweep(Path("list.json"))
-    assert curve.count("undetected").tolist() == curve.count("frame_errors").tolist() != [0, 0]
+    # So long a list always finds a path that passes the CRC, so only the fit catches wrong ones.
+    assert all(each.counts.work["crc_ok"].total == each.counts.frames for each in curve.points)
+    assert 10 * curve.count("undetected").sum() < curve.count("frame_errors").sum()
 
     drawn = viterbium("plot list.json --normal-approximation -o list.svg")
     assert (drawn.status, drawn.err) == (0, "")
@@ -54,7 +56,8 @@ def test_frames_that_run_out_of_time_are_reported(viterbium):
     Path("noise.s8").write_bytes(np.random.default_rng(1).bytes(3 * 84))
     options = "--code 7,5 --frame 40 --crc CRC-32 --decoder list-viterbi --survivors 99"
     result = viterbium(f"decode noise.s8 {options} --time-limit 2000 --engine model -o bits.packed")
-    assert "gave up on 3 of 3 frames; see --time-limit" in result.err
+    assert "3 of 3 frames were given up by the search" in result.err
+    assert result.status == 1 and "see --time-limit" in result.err
 
 
 def test_the_data_sheet_states_the_rate_of_false_accepts(viterbium):

@@ -102,7 +102,7 @@ def test_warnings(viterbium, command, words):
 def test_noise_that_matches_a_short_sync_word_is_called_noise(viterbium):
     Path("in.s8").write_bytes(np.random.default_rng(3).bytes(400_000))
     result = viterbium(f"decode in.s8 --frame 256 --sync-word EB90 {MODEL}")
-    assert result.lines and "probably noise" in result.err
+    assert (result.status, result.out) == (1, b"") and "probably noise" in result.err
 
 
 def test_inverted_frames_with_no_crc_are_noticed(viterbium):

@@ -66,11 +66,11 @@ def test_a_frame_that_cannot_be_corrected_is_flagged(viterbium):
     frames[0, 32 : 32 + 8 * 17] ^= 1
     symbols_of([*frames.ravel(), *[0] * 40]).astype("<f4").tofile("in.f32")
     line = "decode in.f32 --link ccsds --engine model --output-format hex"
-    result = viterbium(f"{line} --report r.json")
+    result = viterbium(f"{line} --all-frames --report r.json")
     assert len(result.lines) == 2 and "1 of 2 frames had more errors" in result.err
     report = json.loads(Path("r.json").read_text())["frames"]
     assert [(frame["rs_ok"], frame["rs_corrected"]) for frame in report] == [(False, 0), (True, 0)]
-    assert viterbium(f"{line} --good-only").lines == ["02" * 223]
+    assert viterbium(line).lines == ["02" * 223]
 
 
 def test_noise_gives_no_frame(viterbium):
@@ -171,7 +171,7 @@ def test_a_named_links_own_bench_passes(viterbium, name, core):
     "options", ["--word-bits 32", soak("--word-bits 8 --registers --hierarchy")]
 )
 def test_a_links_bytes_in_words(viterbium, options):
-    link = "--link galileo-inav --code k3 --frame 46 --interleaver none"
+    link = "--link galileo-inav --code k3 --frame 46 --interleaver none --page-crc none"
     assert viterbium(f"generate {link} {options} -o .").status == 0
     assert icarus("*.v").startswith("PASS")
 
@@ -187,7 +187,8 @@ def test_the_core_keeps_the_first_frame_of_a_burst(viterbium):
 
 
 @pytest.mark.parametrize(
-    "options", [soak("--link dvb-s --rate 5/6"), "--link galileo-inav --code k3 --frame 118"]
+    "options",
+    [soak("--link dvb-s --rate 5/6"), "--link galileo-inav --code k3 --frame 118 --page-crc none"],
 )
 def test_compare_runs_the_whole_core(viterbium, options):
     (verdict,) = viterbium(f"compare {options} --frames 6 --ebn0 8").lines

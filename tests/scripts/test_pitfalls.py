@@ -79,5 +79,5 @@ def test_silence_is_not_a_good_frame(viterbium, engine):
     Path("in.s8").write_bytes(bytes(120))
     options = "--code 133,171,165 --termination tail-biting --frame 40 --crc CRC-16/XMODEM"
     result = viterbium(f"decode in.s8 {options} --engine {engine} --report report.json")
-    assert result.lines == ["0" * 40] and "erasure" in result.err
+    assert (result.status, result.out) == (1, b"") and "erasure" in result.err
     assert json.loads(Path("report.json").read_text())["frames"][0]["crc_ok"] is False
