@@ -249,7 +249,9 @@ def build(
                     log.warning("it does not fit with protocol 2, so trying with protocol 1")
                     mends = False
                     continue
-                raise FitError(f"{error}{'; `tester=False` saves room too' * tester}") from None
+                spare = ["`tester=False`"] * tester + ["`status=False`"] * description.status
+                hint = f"; {' or '.join(spare)} saves room too" if spare else ""
+                raise FitError(f"{error}{hint}") from None
             if routed.mhz >= needed_mhz:
                 contents = {name: pack(design.device, scratch)}
                 contents |= {path.name: path.read_bytes() for path in scratch.glob(NETLIST)}

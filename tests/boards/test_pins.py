@@ -16,6 +16,7 @@ from viterbium.boards.pins.top import PinFormat, PinTop
 from viterbium.boards.simulation.port import CompiledPort
 from viterbium.lab import make_link
 from viterbium.lab.captures.pins import compare_on_pins
+from viterbium.sim_model import encode
 from viterbium.toolchain.simulation.compiler import load_simulation
 
 SMALL = "--code k3 --soft-bits 3 --align live --sync-word 1ACFFC1D --frame 48 --crc CRC-16/XMODEM"
@@ -48,6 +49,16 @@ def test_good_frames_leave_as_decode_writes_them(viterbium):
     assert sent == viterbium(f"decode in.s8 {SMALL} --engine model --output-format kiss").out
 
 
+@pytest.mark.parametrize("order", ["msb", "lsb"])
+def test_bytes_leave_in_the_links_bit_order_and_noise_does_not_leave(order):
+    rng, bits = np.random.default_rng(1), np.unpackbits(np.arange(1, 65, dtype="u1"))
+    top, port = board(3, code="k3", soft_bits=3, frame=512, bit_order=order)
+    sent = 7 * encode(top.link.description, bits[None]).ravel()
+    levels = np.concatenate([sent, rng.integers(0, 8, len(sent)), sent])
+    frame = np.packbits(bits, bitorder="big" if order == "msb" else "little").tobytes()
+    assert data_frames(listen(port, top.format.words(levels), 7.3)) == [frame, frame]
+
+
 def test_a_source_that_is_too_fast_has_its_lost_symbols_counted():
     _, port = board(3, crc="CRC-16/XMODEM", **SMALL_LINK)
     frames = read_frames(listen(port, [3, 4] * 5000, 0.2, after_clocks=100_000))
@@ -60,7 +71,7 @@ def test_compare_finds_a_rate_that_the_board_can_take_and_a_board_that_differs(m
     top, port = board(3, crc="CRC-16/XMODEM", **SMALL_LINK)
 
     def verdict():
-        levels = top.core.noisy_input(32, 14, np.random.default_rng(1), 60)
+        levels = top.core.traffic.noisy_input(32, 14, np.random.default_rng(1), 60)
         return compare_on_pins(top, levels, port).verdict()
 
     assert verdict() == "board equals the model: 2,880 bits in 60 frames"
