@@ -15,12 +15,19 @@ from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.receive import reading_options
 from viterbium.sim_model import InputError, decode
+from viterbium.sim_model.decoding.description import ALGORITHMS
+
+#: The model never sees how a core is built.
+_OF_CORES = [
+    name for name, uses in declared(ALGORITHMS.values()).items() if uses[0].metadata["target"]
+]
 
 
 @click.command(
     cls=Subcommand,
     example="--code k3 --bits 1011 --flip 2 -o trellis.svg",
     usual="bits flip code frame decoder window output",
+    idle=[*_OF_CORES, "page_crc"],
 )
 @click.argument("path", metavar="[IN]", required=False)
 @click.option("--bits", metavar="0101", help="Encode this payload, instead of reading IN.")
