@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 from viterbium.boards.link.engine import LabBoard
 from viterbium.boards.link.protocol import DEFAULT_BAUD
@@ -242,7 +242,8 @@ def board_link(choices: Choices, built: Description) -> Link:
         raise InputError(f"with the board's bitstream ({built.decoder.name}), {error}") from None
     _require_same(Link(_as_hosted(today, link.decoding)), Link(link.decoding))
     if today != built:  # its bits must not be compared or counted as those of today's decoder
-        return replace(link, description=replace(link.description, decoder=built.decoder))
+        description = replace(cast(Description, link.description), decoder=built.decoder)
+        return replace(link, description=description)
     return link
 
 

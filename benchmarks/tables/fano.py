@@ -21,7 +21,7 @@ def _per_clock(description: Description, ebn0_db: float) -> tuple[float, float]:
     with RtlEngine(description) as engine:
         status = engine.decode(transmit(description, payload, ebn0_db=ebn0_db, rng=rng)).status
         assert engine.clocks
-        bits = description.frame * (_FRAMES - status["gave_up"].sum())
+        bits = description.frame * status["good"].sum()
         return status["moves"].sum() / engine.clocks, bits / engine.clocks
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,8 @@ def decode_file(
         draft = reporting.enter_context(replacing(Path(report))) if report else None
         notes = Report(draft, link.description) if draft else None
         decoder = stack.enter_context(where.running(link, [link.decoder]))
-        run.decoder = work.watching(decoder.receive)
+        own = partial(link.decoder.receive, run=run)  # so that its warnings reach the user
+        run.decoder = work.watching(decoder.receive if decoder.engine else own)
         later = link.stages[link.stages.index(link.decoder) :]
         for frames in found.counting(run.receive(later, steps)):
             selected = selection.apply(frames)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from viterbium.lab.engines import EngineChoice, Running
-from viterbium.lab.sweeps.counts import Counts, Tally
+from viterbium.lab.sweeps.counts import CHECKS, Counts, Tally
 from viterbium.lab.sweeps.trial import UNQUANTISED, Block, Trial
 from viterbium.sim_model import Decoded, Engine, InputError, ModelEngine
 from viterbium.sim_model.base.arrays import Bits, Flags, Indices
@@ -62,7 +62,9 @@ def _received_apart(
     for sent, values in blocks:
         run = Run(Running.of(engine, [link.decoder]).receive if engine else None)
         pieces = run.receive(trial.receiver, link.received([values.ravel()], run))
-        found = Decoded.join([Decoded(p.values > 0, p.ends, p.status) for p in pieces])
+        found = Decoded.join(
+            [Decoded((p.values > 0).view(np.uint8), p.ends, p.status) for p in pieces]
+        )
         if link.payload_bits:
             rows = found.bits.reshape(len(found.ends), -1) if len(found.ends) else sent[:0]
             none = np.zeros_like(found.ends)
@@ -99,7 +101,12 @@ def count_on_chip(trial: Trial, indices: range, board: "LabBoard") -> Counts:
     totals = board.run_tester(run)
     errors = {f.name: totals.pop(f.name) for f in fields(Counts) if f.name in totals}
     work = totals | _extensions(trial, totals, run.frames)
+    # A frame that fails its CRC is wrong. Without one, the chip has only its own verdict.
+    passed = errors["undetected"] * bool(CHECKS & totals.keys())
+    if "crc_ok" in totals:
+        passed = errors["frame_errors"] - (run.frames - totals["crc_ok"])
     return Counts(
+        passed_checks=passed,
         blocks=len(indices),
         bits=run.frames * run.counted_bits,
         frames=run.frames,

@@ -13,6 +13,8 @@ from viterbium.sim_model.streams.verdict import has_verdict, verdict
 
 _EXACT_BELOW, _KEPT_BITS = 2048, 6
 _LARGEST = 1 << 96
+#: The evidence by which frames count as undetected where they have no `good`.
+CHECKS = {"crc_ok", "rs_ok", "gave_up"}
 
 
 @dataclass
@@ -59,6 +61,8 @@ class Counts:
         Wrong frames that were called good.
     work
         The frames' status fields, and ``clocks`` and ``extensions`` where they are known.
+    passed_checks
+        Of one job: wrong frames that passed ``CHECKS``, whatever their verdict. It is not stored.
     """
 
     blocks: int = 0
@@ -70,6 +74,7 @@ class Counts:
     frame_errors: int = 0
     undetected: int = 0
     work: dict[str, Tally] = field(default_factory=dict)
+    passed_checks: int = field(default=0, compare=False)
 
     @classmethod
     def of_block(cls, wrong: Flags, status: Status, *, gap: int) -> Self:
@@ -78,6 +83,7 @@ class Counts:
         frame, place = np.divmod(np.flatnonzero(wrong), length)
         errors = np.bincount(frame, minlength=frames)
         continued = (np.diff(frame) == 0) & (np.diff(place) <= gap)
+        checks = {name: status[name] for name in CHECKS & status.keys()}
         return cls(
             blocks=1,
             bits=wrong.size,
@@ -87,6 +93,7 @@ class Counts:
             events=len(frame) - int(continued.sum()),
             frame_errors=int(np.count_nonzero(errors)),
             undetected=int(np.count_nonzero(errors * verdict(status) * has_verdict(status))),
+            passed_checks=int(np.count_nonzero(errors * verdict(checks) * bool(checks))),
             work={name: Tally.of(values) for name, values in status.items()},
         )
 
@@ -100,11 +107,12 @@ class Counts:
     def add(self, other: Self) -> None:
         """Take ``other`` into these counts.
 
-        Counts that were stored without a verdict take no new field, which would miss their frames.
+        Counts that were stored without a verdict take no new field, which would miss their frames,
+        and their ``undetected`` keeps its meaning.
         """
         is_closed = self.frames and "good" not in self.work
-        if is_closed and not has_verdict(self.work):
-            other = replace(other, undetected=0)
+        if is_closed:
+            other = replace(other, undetected=other.passed_checks)
         for name in _NUMBERS:
             setattr(self, name, getattr(self, name) + getattr(other, name))
         for name, more in other.work.items():
@@ -144,4 +152,4 @@ class Counts:
         return counts
 
 
-_NUMBERS = [entry.name for entry in fields(Counts) if entry.name != "work"]
+_NUMBERS = [entry.name for entry in fields(Counts) if entry.name not in ("work", "passed_checks")]

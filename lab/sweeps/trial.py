@@ -262,9 +262,9 @@ class Trial:
             rate *= 1 + self.description.check_bits / link.payload_bits
         decoder = link.decoder
         if self.charge in ("crc", "none") and isinstance(decoder, Decode) and decoder.sent.frame:
-            sent = decoder.sent
-            symbols = sent.puncture.mask(sent.frame + sent.tail, sent.code.n).sum(axis=1)
-            tail = symbols[sent.frame :].sum() / symbols.sum()
+            sent, frame = decoder.sent, decoder.sent.frame
+            symbols = sent.puncture.mask(frame + sent.tail, sent.code.n).sum(axis=1)
+            tail = symbols[frame:].sum() / symbols.sum()
             rate /= 1 - tail * (sync.share if (sync := link.find(UncodedSync)) else 1)
         return float(rate)
 
@@ -380,11 +380,13 @@ class Trial:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         """Read what :meth:`to_dict` wrote."""
-        values = dict(stored, channel=Channel(**stored["channel"]))
-        if "stages" not in stored:
-            return cls(**values | {"description": Description.from_dict(stored["description"])})
-        link = Link.from_dict(stored)
-        return cls(**values | {"description": link.description, "stages": with_options(link)})
+        values: dict[str, Any] = stored | {"channel": Channel(**stored["channel"])}
+        if "stages" in stored:
+            link = Link.from_dict(stored)
+            values |= {"description": link.description, "stages": with_options(link)}
+        else:
+            values["description"] = Description.from_dict(stored["description"])
+        return cls(**values)
 
 
 def with_options(link: Link) -> tuple[Stage, ...]:

@@ -134,7 +134,11 @@ def test_the_first_release_s_file_opens_and_its_seed_gives_the_same_counts():
     assert [(p.counts.bit_errors, p.undetected) for p in points] == [(3685, 21), (1371, 22)]
     channel = "--channel-model rayleigh --modulation 16qam --doppler 0.1 --shuffle"
     rest = "--ebn0 4,6 --crc width=3,poly=0x3 --step-sigmas 0.4 --seed 7"
-    assert measure(f"{MODEL} {channel} {rest}") == points
+    for stored, today in zip(points, measure(f"{MODEL} {channel} {rest}"), strict=True):
+        assert today.undetected < stored.undetected  # the verdict rejects more than the CRC did
+        del today.counts.work["good"]
+        today.counts.undetected = stored.counts.undetected
+        assert today == stored
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from viterbium.boards.link.engine import LabBoard
+from viterbium.boards.simulation.port import SimulatedPort
 from viterbium.lab import load_sweep, make_link, run_sweep
-from viterbium.lab.sweeps.blocks import count_blocks
+from viterbium.lab.sweeps.blocks import count_blocks, count_on_chip
 from viterbium.lab.sweeps.counts import Counts
 from viterbium.lab.sweeps.results import load_points, save_points
 from viterbium.lab.sweeps.sweep import Stop, sweep
@@ -78,6 +80,22 @@ def test_a_point_stored_without_verdicts_gains_none_when_it_is_extended(name, tm
     assert curve.points[0].counts.work.keys() == old.counts.work.keys()
     with pytest.raises(InputError, match="no 'rejected'"):
         curve.count("rejected")
+
+
+@pytest.mark.parametrize("engine", ["model", "board"])
+def test_its_undetected_frames_are_still_those_that_pass_the_crc(engine):
+    description = make_link(**SHORT).decoding
+    trial, old = Trial(description, -3, noise="tester", engine=engine), Counts(frames=1)
+    if trial.engine == "board":
+        with LabBoard(SimulatedPort(description, tester=True)) as board:
+            new = count_on_chip(trial, range(1), board)
+    else:
+        (new,) = count_blocks(trial, range(1))
+    block = trial.block(0)
+    decoded = decode(description, trial.symbols(block.values))
+    passed = (decoded.frames != block.bits).any(axis=1) & (decoded.status["crc_ok"] == 1)
+    old.add(new)
+    assert old.undetected == passed.sum() > new.undetected
 
 
 @pytest.mark.parametrize(

@@ -108,8 +108,10 @@ def _undetected(lab: Lab) -> str:
         (point,) = lab.sweep([_trial(102, name, 9, 1, survivors=8)], Stop(None, None, 6e4))
         work, crc = point.counts.work, point.trial.description.crc
         assert crc
-        wrong = work["attempts"].total - work["crc_ok"].total + point.counts.undetected
-        rows.append([name, f"{wrong:,}", point.undetected, f"{wrong / 2**crc.width:.2g}"])
+        # By the CRC alone, as the verdict rejects some of these too.
+        accepted = point.counts.frame_errors - (point.counts.frames - work["crc_ok"].total)
+        wrong = work["attempts"].total - work["crc_ok"].total + accepted
+        rows.append([name, f"{wrong:,}", accepted, f"{wrong / 2**crc.width:.2g}"])
     return table(["CRC", "Wrong attempts", "Accepted", "Wrong attempts / 2^width"], rows)
 
 

@@ -32,7 +32,10 @@ _TAIL = 20
 
 
 def _lost(point: Point) -> int:
-    return point.counts.work["gave_up"].total + point.counts.undetected
+    counts = point.counts
+    if counts.rejected is None:  # it was stored before frames had a verdict
+        return counts.work["gave_up"].total + counts.undetected
+    return counts.frame_errors + counts.rejected
 
 
 def _moves(point: Point) -> float:
