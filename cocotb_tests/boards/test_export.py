@@ -112,6 +112,7 @@ def test_the_manifest_gives_the_fixed_layout(tmp_path):
         "crc_ok": ("m_axis_tuser", 0, 1),
         "bad_length": ("m_axis_tuser", 1, 1),
         "corrected": ("m_axis_tuser", 2, 32),
+        "good": ("m_axis_tuser", 34, 1),
     }
     assert (manifest["format_version"], manifest["bits_per_clock"]) == (1, 1)
     assert manifest["description"]["code"] == "7,5" and manifest["latency"] > 0

@@ -4,28 +4,20 @@ import numpy as np
 import pytest
 
 from cocotb_tests.bench import check_core
+from cocotb_tests.stages import singles, stage_of
 from viterbium.hdl import LinkCore
-from viterbium.hdl.codes.puncturing import serial_layout
-from viterbium.hdl.parts.payloads import framed, symbol_payload
-from viterbium.hdl.stages.interleave import Interleave
 from viterbium.lab import make_link
 from viterbium.sim_model import ERASED, Piece
-from viterbium.sim_model.streams.stage import Run
-
-
-def payloads(levels):
-    return framed([{"symbol": symbol_payload(level)} for level in levels])
 
 
 @pytest.mark.parametrize(("form", "length"), [("block=3x5", 15), ("block=4x4", 16), ((1, 0), 2)])
 def test_the_deinterleaver_on_whole_blocks_and_on_short_ones(tmp_path, form, length):
     link, rng = make_link(interleaver=form), np.random.default_rng(1)
-    stage, sent, expected = link.stages[1], [], []
+    (model, core), sent, expected = stage_of(link, "interleave"), [], []
     for count in (length, 1, 4 * length, length - 1, 2 * length + 1, 1, 1, 9 * length):
         levels = rng.integers(ERASED, 16, count)
-        (piece,) = stage.receive(iter([Piece.of_stream(levels, last=True)]), Run(link))
-        sent, expected = sent + payloads(levels), expected + payloads(piece.values)
-    core = Interleave(stage, link, serial_layout(4, 1))
+        (piece,) = model(Piece.of_stream(levels, last=True))
+        sent, expected = sent + singles(levels), expected + singles(piece.values)
     clocks = len(expected) // length * (length + 3) + core.latency
     check_core(tmp_path, core, sent, expected, latency=core.latency, clocks=clocks)
 

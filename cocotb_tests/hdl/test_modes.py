@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from cocotb_tests.bench import check_core
+from cocotb_tests.stages import singles
 from viterbium.hdl import ModeReceiver, find_crc
-from viterbium.hdl.parts.payloads import decoded_payloads
+from viterbium.hdl.parts.payloads import decoded_payloads, symbol_beats
 from viterbium.sim_model import Code, Description, Puncture, Viterbi, decode
-from viterbium.sim_model.stages.depuncture import depuncture
+from viterbium.sim_model.codes.puncture import depuncture
 
 
 def mode(code, termination, puncture="1", traceback=None, wrap=None, feedback=0, **more):
@@ -37,13 +38,14 @@ KNOWN_STARTS = [
 
 def scenario(core, frames, rng):
     """Frames of noise, each given as its mode's number and its count of symbols."""
-    sent, expected = [], []
+    sent, expected, modes = [], [], core.hardware.modes
+    beat = core.traffic.port.beat
     absent = dict.fromkeys(core.o.payload.shape().members, 0)
     for number, count in frames:
-        chosen = core.modes[number if number < len(core.modes) else 0]
+        chosen = modes[number if number < len(modes) else 0]
         symbols = rng.integers(-1, 1 << chosen.soft_bits, count).astype(np.int16)
-        first, *others = core.beats(symbols)
-        sent += [first | {"pattern": number}, *(beat | {"pattern": 1} for beat in others)]
+        first, *others = symbol_beats(symbols, beat) if beat > 1 else singles(symbols)
+        sent += [first | {"pattern": number}, *(each | {"pattern": 1} for each in others)]
         steps = depuncture(chosen.puncture, symbols, chosen.code.n)
         *bits, last = decoded_payloads(decode(chosen, steps))
         expected += [*bits, absent | last]

@@ -20,7 +20,7 @@ def test_frames_of_any_length(tmp_path, frame, sent, soft_bits):
         code="7,5", termination="truncated", frame=frame, rate_match=sent, soft_bits=soft_bits
     )
     stage, rng, top = link.stages[1], np.random.default_rng(1), (1 << soft_bits) - 1
-    summing, places = stage.summing(link), 2 * frame
+    summing, places = stage.summing, 2 * frame
     lengths = (sent, 1, places - 1, places, places + 1, sent, 2 * places)
     frames = [rng.integers(-1, top + 1, length) for length in lengths]
     # One that is so long that its sums saturate, upwards and downwards, and then return.

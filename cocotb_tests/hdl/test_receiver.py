@@ -20,8 +20,8 @@ from viterbium.hdl.parts.payloads import (
 from viterbium.hdl.stages.demapper import PairDemapper
 from viterbium.sim_model import Code, Description, Puncture, Viterbi, encode, transmit
 from viterbium.sim_model.channel.modulation import MODULATIONS
+from viterbium.sim_model.codes.puncture import depuncture
 from viterbium.sim_model.stages.demap import demap_levels
-from viterbium.sim_model.stages.depuncture import depuncture
 from viterbium.sim_model.sync.node_sync import SyncRules, node_sync
 
 PATTERNS = pytest.mark.parametrize(

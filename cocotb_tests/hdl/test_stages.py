@@ -1,79 +1,37 @@
 """The stages of whole links, each against its model."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from cocotb_tests.bench import check_core
+from cocotb_tests.stages import (
+    frames_of,
+    named,
+    pairs,
+    singles,
+    stage_of,
+    symbol_pairs,
+    with_status,
+)
 from tests.air import bits_of, symbols_of, turned
 from tests.marks import soak
-from viterbium.hdl import LinkCore
-from viterbium.hdl.codes.puncturing import serial_layout
 from viterbium.hdl.parts.frame_queue import FrameQueue
-from viterbium.hdl.parts.layouts import bit_layout, byte_layout, pair_layout
 from viterbium.hdl.parts.payloads import (
     bit_payloads,
     byte_payloads,
     framed,
     step_payloads,
-    symbol_payload,
 )
 from viterbium.hdl.parts.series import Series
-from viterbium.hdl.parts.stage import STAGE_CORES
 from viterbium.lab import make_link
 from viterbium.sim_model import Piece, quantise
-from viterbium.sim_model.streams.piece import Evidence
-from viterbium.sim_model.streams.stage import Run
-from viterbium.sim_model.sync.acquire import acquisition_plan
 from viterbium.sim_model.sync.acquisition import Acquisition
 
 MARKER = bits_of("1ACFFC1D")
 
 
-def stage_of(link, name, given):
-    """A stage's model, as a function of one piece, and its core."""
-    (stage,) = (each for each in link.stages if each.name == name)
-
-    def model(piece):
-        return list(stage.receive(iter([piece]), Run(link)))
-
-    return model, STAGE_CORES[name](stage, link, given)
-
-
-def pairs(name, items, filler):
-    beats = [{name: [*items[i : i + 2], filler][:2]} for i in range(0, len(items), 2)]
-    return framed(beats, unused=len(items) % 2)
-
-
-def symbol_pairs(levels, filler=-1):
-    return pairs("symbols", [symbol_payload(level) for level in levels], symbol_payload(filler))
-
-
-def singles(levels):
-    return framed([{"symbol": symbol_payload(level)} for level in levels])
-
-
-def frames_of(pieces, core, beats):
-    """The beats that a core must give for the model's `pieces`."""
-    names = core.o.payload.shape().members
-    return [
-        beat
-        for piece in pieces
-        for index, frame in enumerate(piece.frames)
-        for beat in beats(
-            frame, **{k: int(v[index]) for k, v in piece.status.items() if k in names}
-        )
-    ]
-
-
-def with_status(rows, status):
-    """Bytes whose status stands in every beat, as it does after a frame queue."""
-    return [
-        beat | {name: int(values[index]) for name, values in status.items()}
-        for index, row in enumerate(rows)
-        for beat in byte_payloads(row)
-    ]
+def watched(plan, cut):
+    return {"next_word": int(cut.next_word)} if plan.watch else {}
 
 
 @pytest.mark.parametrize(
@@ -88,13 +46,13 @@ def with_status(rows, status):
 )
 def test_gain(tmp_path, agc, soft_bits):
     link, rng = make_link(agc=agc, soft_bits=soft_bits), np.random.default_rng(1)
-    model, core = stage_of(link, "gain", LinkCore(link).i.payload.shape())
+    model, core = stage_of(link, "gain")
     sizes = np.repeat([3, 200, 0, 20, 20, 20, 20, 50, 1], 130)
     first = np.rint(rng.normal(np.repeat([0, 0.9, -2], 390), 1) * sizes).clip(-128, 127)
     sent, expected = [], []
     for samples in (first.astype(int), np.array([-128]), rng.integers(-40, 90, 301)):
         sent += pairs("samples", samples.tolist(), 0)
-        expected += symbol_pairs(model(Piece.of_stream(samples + 128, True))[0].values)
+        expected += symbol_pairs(model(Piece.of_stream(samples, True))[0].values)
     check_core(tmp_path, core, sent, expected)
 
 
@@ -112,14 +70,15 @@ def test_acquire(tmp_path, word, soft_bits):
         symbols = symbols_of(bits, ["171,133", "133,171"][index // 2 % 2])[index % 2 :]
         parts += [rng.normal(turned(symbols, *rng.integers((4, 2))), sigma), [0] * (index % 3)]
     levels, sent, expected = quantise(np.concatenate(parts), soft_bits), [], []
+    plan = named(link, "acquire").plan
     odd = levels[: len(levels) // 2 * 2 - 1]
     for stream in (odd, levels[20:150], levels[:1], levels[:62], levels[:71]):
         sent += symbol_pairs(stream, filler=0)
-        for cut in Acquisition(acquisition_plan(link)).feed(stream, last=True):
+        for cut in Acquisition(plan).feed(stream, last=True):
             *steps, last = step_payloads(cut.steps)
-            expected += [*steps, last | {"doubtful": int(cut.doubtful)}]
+            expected += [*steps, last | {"doubtful": int(cut.doubtful)} | watched(plan, cut)]
     assert {beat.get("doubtful") for beat in expected} == {None, 0, 1}
-    check_core(tmp_path, stage_of(link, "acquire", pair_layout(soft_bits))[1], sent, expected)
+    check_core(tmp_path, stage_of(link, "acquire")[1], sent, expected)
 
 
 def test_acquire_faint_words(tmp_path):
@@ -143,19 +102,19 @@ def test_acquire_faint_words(tmp_path):
         symbols[64 - erased : 64] = 0
     parts[-1][1:64:2] = 0  # with one lane erased, two orders tie
     levels = quantise(np.concatenate(parts), 4)
-    cuts = Acquisition(acquisition_plan(link)).feed(levels, last=True)
+    cuts = Acquisition(named(link, "acquire").plan).feed(levels, last=True)
     assert [cut.doubtful for cut in cuts] == [0, 1, 1, 1, 1, 0, 1, 0, 0]
     assert len(cuts[6].steps) == 168
     for cut in cuts:
         *steps, last = step_payloads(cut.steps)
         expected += [*steps, last | {"doubtful": int(cut.doubtful)}]
-    core = stage_of(link, "acquire", pair_layout(4))[1]
+    core = stage_of(link, "acquire")[1]
     check_core(tmp_path, core, symbol_pairs(levels), expected, stalls=False)
 
 
 def test_trim_and_the_frame_queue(tmp_path):
     link, rng = make_link(align="live", sync_word="1ACFFC1D", frame=21), np.random.default_rng(3)
-    model, trim = stage_of(link, "trim", bit_layout({"count": 6}))
+    model, trim = stage_of(link, "trim", status={"count": 6})
     core = Series({"trim": trim, "queue": FrameQueue(trim.o.payload.shape(), "bit", 21)})
     sent, expected = [], []
     for count, length in enumerate([53, 1, 37, 36, 16, 17, 38, 53, 53, 30, 53]):
@@ -186,7 +145,7 @@ def test_track(tmp_path, options, patterns):
         symbols = symbols_of(bits, str(link.description.code), pattern)[index % 2 :]
         parts += [[0] * (1 + index), rng.normal(turned(symbols, index + 1, index == 1), 0.5)]
     levels, sent, expected = quantise(np.concatenate(parts), 4), [], []
-    model, core = stage_of(link, "track", serial_layout(4, 1))
+    model, core = stage_of(link, "track")
     for stream in (levels, levels[:101]):
         sent += singles(stream)
         expected += step_payloads(model(Piece.of_stream(stream, True))[0].values)
@@ -205,7 +164,7 @@ def test_track(tmp_path, options, patterns):
 )
 def test_lock(tmp_path, options):
     link, rng, parts = make_link(**options), np.random.default_rng(5), []
-    comb = link.stages[-1].comb(link)
+    comb = named(link, "lock").comb
     for index in range(8):
         lengths = rng.integers(comb.shortest, comb.frame + 1, 3 + index)
         words = comb.words[(index + np.arange(len(lengths))) % len(comb.words)]
@@ -215,13 +174,11 @@ def test_lock(tmp_path, options):
         )
         run ^= np.resize(comb.masks[index % len(comb.masks)], len(run))
         parts += [run, rng.integers(0, 2, index % 3 * 7)]
-    model, lock = stage_of(link, "lock", bit_layout())
+    model, lock = stage_of(link, "lock", marks=None)
     core = Series({"lock": lock, "queue": FrameQueue(lock.o.payload.shape(), "bit", comb.length)})
     bits, sent, expected = np.concatenate(parts).astype(np.uint8), [], []
     for stream in (bits, bits[:5], bits[: 4 * comb.length - 3], bits[: 3 * comb.length]):
-        piece = replace(
-            Piece.of_stream(stream, True), evidence=Evidence(None, np.arange(len(stream)), None)
-        )
+        piece = Piece.of_stream(stream, True, position=np.arange(len(stream)))
         sent += bit_payloads(stream)
         expected += frames_of(model(piece), core, bit_payloads)
     assert {beat.get("follows") for beat in expected} == {None, 0, 1}
@@ -245,10 +202,10 @@ def test_lock(tmp_path, options):
 def test_randomisers(tmp_path, name, options):
     link, rng = make_link(**options), np.random.default_rng(6)
     rows, status = (
-        rng.integers(0, 2, (10, link.frame_into()), np.uint8),
+        rng.integers(0, 2, (10, named(link, name).input.frame), np.uint8),
         {"turn": rng.integers(0, 8, 10)},
     )
-    model, core = stage_of(link, name, byte_layout({"turn": 3}))
+    model, core = stage_of(link, name, status={"turn": 3})
     expected = frames_of(model(Piece.of_rows(rows, status)), core, byte_payloads)
     check_core(tmp_path, core, with_status(rows, status), expected)
 
@@ -258,7 +215,7 @@ def test_byte_interleaver(tmp_path):
     rng, numbers = np.random.default_rng(7), np.arange(24)
     rows = rng.integers(0, 2, (24, 48), np.uint8)
     status = {"follows": ~np.isin(numbers, (0, 7, 9, 12, 13)), "turn": numbers % 3}
-    model, core = stage_of(link, "byte-interleave", byte_layout({"follows": 1, "turn": 2}))
+    model, core = stage_of(link, "byte-interleave", status={"follows": 1, "turn": 2})
     expected = frames_of(model(Piece.of_rows(rows, status)), core, byte_payloads)
     check_core(tmp_path, core, with_status(rows, status), expected)
 
@@ -270,7 +227,7 @@ def test_check(tmp_path):
     )
     rows, status = link.description.add_crc(rng.integers(0, 2, (6, 29))), {"count": np.arange(6)}
     rows[::2, 44] ^= 1
-    model, core = stage_of(link, "check", byte_layout({"count": 3}))
+    model, core = stage_of(link, "check", status={"count": 3})
     expected = frames_of(model(Piece.of_rows(rows, status)), core, byte_payloads)
     assert [beat["crc_ok"] for beat in expected if beat["last"]] == [0, 1] * 3
     check_core(tmp_path, core, with_status(rows, status), expected)
@@ -287,7 +244,7 @@ def test_check(tmp_path):
 )
 def test_reed_solomon(tmp_path, code, depth, length, errors):
     link = make_link(reed_solomon=code, rs_depth=depth, frame=8 * depth * length)
-    stage, rng = link.stages[-1], np.random.default_rng(9)
+    stage, rng = named(link, "reed-solomon"), np.random.default_rng(9)
     words = stage.code.encode(
         rng.integers(0, 256, (len(errors), length - stage.code.parity), np.uint8)
     )
@@ -298,7 +255,7 @@ def test_reed_solomon(tmp_path, code, depth, length, errors):
         -1, 8 * depth * length
     )
     status = {"doubtful": np.arange(len(rows)) % 2 == 0, "count": np.arange(len(rows))}
-    model, core = stage_of(link, "reed-solomon", byte_layout({"doubtful": 1, "count": 5}))
+    model, core = stage_of(link, "reed-solomon", status={"doubtful": 1, "count": 5})
     expected = frames_of(model(Piece.of_rows(rows, status)), core, byte_payloads)
     # A frame of the wrong length comes out, flagged.
     sent = with_status(rows, status) + byte_payloads(np.zeros(8, np.uint8))
