@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, cast
 
 from viterbium.hdl import (
     ChannelDecoder,
@@ -28,10 +29,13 @@ from viterbium.hdl.system.packed import gives_decoded_bits
 from viterbium.lab.choices import Choices
 from viterbium.lab.formats.patterns import is_pattern
 from viterbium.lab.modes import as_modes, choices_of_modes, refusal_in
-from viterbium.sim_model import Description, InputError, Kind, Puncture
+from viterbium.sim_model import Description, InputError, Kind, Link, Puncture
 from viterbium.sim_model.base.errors import require_range
+from viterbium.sim_model.system.request import Hardware
 
 log = logging.getLogger(__name__)
+
+_Describe = Callable[[Choices], Description]
 
 
 def make_core(kind: str | None, choices: Choices) -> ExportedCore:
@@ -55,10 +59,13 @@ def make_core(kind: str | None, choices: Choices) -> ExportedCore:
 
 
 def _usual_kind(choices: Choices) -> str:
-    if choices.given.keys() & {"pattern", "modulation", "mode", "wide"}:
-        return Receiver.kind
-    has_stages = any(stage.takes != Kind.VALUES for stage in choices.stages())
-    return LinkCore.kind if has_stages and not stages_on_the_host(choices.link()) else Decoder.kind
+    """A link if there are stages besides the front end, and one core can hold them all."""
+    given, stages = choices.given, choices.but(modulation=None, amplitude=None).stages()
+    plain = Receiver.kind if given.keys() & {"pattern", *_RECEIVING} else Decoder.kind
+    if all(stage.takes == Kind.VALUES for stage in stages):
+        return plain
+    link = _whole_link(choices)
+    return plain if link.has_code and stages_on_the_host(link) else LinkCore.kind
 
 
 def _description(choices: Choices) -> Description:
@@ -71,11 +78,7 @@ def _decoder(choices: Choices) -> ExportedCore:
     description = _description(choices)
     if description.decoder.streams > 1:
         return ChannelDecoder(description)
-    if description.decoder.steps_a_beat == 1:
-        return Decoder(description)
-    # Lanes were released without status, so their ports have it only where it is asked for.
-    status = choices.given.get("status", bool(description.crc))
-    return LaneDecoder(replace(description, status=status))
+    return (Decoder if description.decoder.steps_a_beat == 1 else LaneDecoder)(description)
 
 
 def _crc(core: type[CrcUnit | CrcAppender]) -> Callable[[Choices], ExportedCore]:
@@ -91,7 +94,7 @@ def _crc(core: type[CrcUnit | CrcAppender]) -> Callable[[Choices], ExportedCore]
     return make
 
 
-def _each_pattern(choices: Choices) -> list[Description]:
+def _each_pattern(choices: Choices) -> list[Choices]:
     texts = choices.given.get("pattern", ())
     if texts and "pattern" in choices.typed and choices.typed & {"rate", "puncture"}:
         raise InputError("`pattern` takes the place of `rate` and `puncture`; drop those")
@@ -100,7 +103,7 @@ def _each_pattern(choices: Choices) -> list[Description]:
     bare = choices.but(rate=None, puncture=None)
     options = ["puncture" if is_pattern(text) or os.path.exists(text) else "rate" for text in texts]
     each = [bare.but(**{option: text}) for option, text in zip(options, texts, strict=True)]
-    return [_description(chosen) for chosen in each or [choices]]
+    return each or [choices]
 
 
 def _with_patterns(descriptions: list[Description]) -> tuple[Description, list[Puncture]]:
@@ -111,32 +114,63 @@ def _with_patterns(descriptions: list[Description]) -> tuple[Description, list[P
     return highest, [description.puncture for description in descriptions]
 
 
-def _mode(choices: Choices) -> Description:
+def _mode(choices: Choices, describe: _Describe) -> Description:
     try:
         # First, or a long code would be told to use a decoder that modes refuse.
         require_range("K", choices.code()[0].constraint_length, 3, LARGEST_PARALLEL_K)
-        return _description(choices)
+        return describe(choices)
     except InputError as error:
         raise refusal_in(choices, error) from None
 
 
-def _receiver(choices: Choices) -> ExportedCore:
-    names, wide = choices.given.get("modulation", ()), choices.given.get("wide", False)
-    names = [names] if isinstance(names, str) else names
+def _modulations(choices: Choices) -> tuple[str, ...]:
+    names = choices.given.get("modulation", ())
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+def _hardware(choices: Choices, describe: _Describe) -> tuple[Description, Hardware]:
+    """The description that a receiving core is built for, and what its frames choose from."""
+    hardware = Hardware(modulations=_modulations(choices), wide=choices.given.get("wide", False))
     if texts := choices.given.get("mode"):
-        each = [_mode(mode) for mode in choices_of_modes(texts, choices)]
-    else:
-        each = _each_pattern(choices)
-        if len({description.code for description in each}) > 1:
-            each = _each_pattern(as_modes(choices))
-    if texts or len({description.code for description in each}) > 1:
-        return ModeReceiver(each, modulations=names, wide=wide)
+        modes = [_mode(mode, describe) for mode in choices_of_modes(texts, choices)]
+        return modes[0], replace(hardware, modes=tuple(modes))
+    each = [*map(describe, _each_pattern(choices))]
+    if len({description.code for description in each}) > 1:  # as a standard's rates may be
+        modes = [*map(describe, _each_pattern(as_modes(choices)))]
+        return modes[0], replace(hardware, modes=tuple(modes))
     description, patterns = _with_patterns(each)
-    return Receiver(description, patterns=patterns, modulations=names, wide=wide)
+    return description, replace(hardware, patterns=tuple(patterns))
+
+
+def _receiver(choices: Choices) -> ExportedCore:
+    description, hardware = _hardware(choices, _description)
+    own: dict[str, Any] = {"modulations": hardware.modulations, "wide": hardware.wide}
+    if hardware.modes:
+        return ModeReceiver(hardware.modes, **own)
+    return Receiver(description, patterns=hardware.patterns, **own)
+
+
+def _whole_link(choices: Choices) -> Link:
+    """The link with all its stages, and with what its core's frames choose from."""
+    names = _modulations(choices)
+    first = choices.but(modulation=names[0]) if names else choices
+    if not choices.given.keys() & {"pattern", "mode"}:
+        hardware = Hardware(modulations=names, wide=choices.given.get("wide", False))
+        return replace(first.link(), hardware=hardware)
+    if any(stage.is_decoder() for stage in first.stages()):
+        raise InputError("this link's decoder has a code of its own; drop `pattern` and `mode`")
+
+    def describe(each: Choices) -> Description:
+        return cast(Description, each.but(modulation=None, amplitude=None).link().description)
+
+    description, hardware = _hardware(choices, describe)
+    bit_order = str(choices.given.get("bit_order", "")).lower()
+    return Link(description, first.stages(), bit_order=bit_order, hardware=hardware)
 
 
 def _puncturer(choices: Choices) -> ExportedCore:
-    return Puncturer(*_with_patterns(_each_pattern(choices.for_transmitter())))
+    each = map(_description, _each_pattern(choices.for_transmitter()))
+    return Puncturer(*_with_patterns([*each]))
 
 
 #: Each kind of core that can be exported, by its name.
@@ -148,12 +182,13 @@ CORE_KINDS: dict[str, Callable[[Choices], ExportedCore]] = {
     Puncturer.kind: _puncturer,
     Receiver.kind: _receiver,
     NodeSync.kind: lambda choices: NodeSync(_description(choices)),
-    LinkCore.kind: lambda choices: LinkCore(choices.link()),
+    LinkCore.kind: lambda choices: LinkCore(_whole_link(choices)),
     Transmitter.kind: lambda choices: Transmitter(choices.for_transmitter().link()),
 }
 _CRC_KINDS = (CrcUnit.kind, CrcAppender.kind)
+_RECEIVING = "modulation", "mode", "wide"
 _OWN_OPTIONS = {
     "axi_byte_order": _CRC_KINDS,
-    "pattern": (Puncturer.kind, Receiver.kind),
-    **dict.fromkeys(("modulation", "mode", "wide"), (Receiver.kind,)),
+    "pattern": (Puncturer.kind, Receiver.kind, LinkCore.kind),
+    **dict.fromkeys(_RECEIVING, (Receiver.kind, LinkCore.kind)),
 }

@@ -176,7 +176,11 @@ def _stored(path: Path, text: str) -> dict[str, Any]:
             options = {key: description[key] for key in ("soft_bits", "status")}
             options["mode"] = [text_of_mode(Description.from_dict(m)) for m in stored.pop("modes")]
             options["bit_order"] = _bit_order(stored) or None
-            del stored["patterns"]
+            stored.pop("patterns", None)
+            for stage in stored.get("link", {}).get("stages", ()):
+                options |= {key: value for key, value in stage.items() if key != "name"}
+            if "link" in stored:
+                options["bit_order"] = stored["link"].get("bit_order")
         elif "link" in stored:
             options = chosen_options(Link.from_dict(stored["link"]))
         else:

@@ -8,7 +8,9 @@ import pytest
 from cocotb_tests.bench import check_core
 from cocotb_tests.stages import at_ends, frames_of, named, stage_of, with_status
 from tests.air import with_crc24q
+from viterbium.hdl.parts.frame_queue import FrameQueue
 from viterbium.hdl.parts.payloads import bit_payloads, byte_payloads
+from viterbium.hdl.parts.series import Series
 from viterbium.lab import make_link
 from viterbium.sim_model import Piece
 from viterbium.sim_model.sync.watch import NEXT_BITS, Next
@@ -17,6 +19,8 @@ from viterbium.sim_model.sync.watch import NEXT_BITS, Next
 def check_bytes(tmp_path, link, name, rows, status, widths, **limits):
     """Check a stage on frames of bytes, and return the beats that it gives."""
     model, core = stage_of(link, name, status=widths)
+    if core.latency == 0:  # the bench needs a clock
+        core = Series({name: core, "queue": FrameQueue(core.o.payload.shape(), "data", 8)})
     status = {field: np.array(values) for field, values in status.items()}
     rows = np.unpackbits(np.array(rows, np.uint8), axis=1)
     piece = Piece.of_rows(rows, status | {"inverted": np.zeros(len(rows), int)})

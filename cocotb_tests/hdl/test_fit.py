@@ -71,9 +71,7 @@ def test_a_decoder(tmp_path, description):
 
 def test_lanes(tmp_path):
     description, sent, expected = describe("7,5", "stream", 3, lanes=4, traceback=6), [], []
-    for symbols in edge_frames(
-        describe("7,5", "stream", 3, traceback=6), 21, np.random.default_rng(2)
-    ):
+    for symbols in edge_frames(description, 21, np.random.default_rng(2)):
         decoded = decode(description, symbols)
         status = {name: int(values[0]) for name, values in decoded.status.items()}
         steps, bits = wide_payloads(symbols, decoded.bits, 4, **status)

@@ -1,6 +1,7 @@
 """What a core says about itself. Export, benches, data sheets and engines read only this."""
 
-from typing import Any, ClassVar
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from amaranth.hdl import Module
@@ -8,7 +9,8 @@ from amaranth.lib import stream, wiring
 
 from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.payloads import Vectors
-from viterbium.sim_model import Description, Link
+from viterbium.sim_model import Description, Link, Port, Stage
+from viterbium.sim_model.base.options import option_fields
 
 WHOLE_STEPS = (
     "This core takes whole steps, with the punctured symbols erased. The receiver core erases "
@@ -32,6 +34,8 @@ class Core(wiring.Component):
         The same in frames, if that can be more than a few.
     longest_frame
         In bits, if there is a limit.
+    implied_options
+        The values that it takes for options which were left open.
     """
 
     i: stream.Interface
@@ -41,6 +45,12 @@ class Core(wiring.Component):
     capacity: int = 0
     frames_inside: int = 0
     longest_frame: int | None = None
+    implied_options: Mapping[str, Any] = {}
+
+    @property
+    def stall(self) -> int:
+        """The most clocks for which the end of a frame keeps the next one's input waiting."""
+        return self.latency or 0
 
     @property
     def control_ports(self) -> dict[str, wiring.Member]:
@@ -50,6 +60,13 @@ class Core(wiring.Component):
 
     def watch(self, m: Module, steps: stream.Interface) -> None:
         """See the steps at the outermost port, for ``controls`` that count with a frame's first."""
+
+
+class QueueNeed(NamedTuple):
+    """What a source that cannot wait needs: the queue's ``beats``, and ``clocks`` for a frame."""
+
+    beats: int
+    clocks: int
 
 
 class ExportedCore(Core):
@@ -62,6 +79,10 @@ class ExportedCore(Core):
     part_of: Link | None = None
     #: Of the bytes at its ports, if it has any.
     bit_order: str | None = None
+    #: What its last stage gives, if it is a chain that receives.
+    gives: Port | None = None
+    #: If its frames have one length, and the time for them does not depend on the data.
+    input_queue: QueueNeed | None = None
 
     def fields(self) -> list[Field]:
         """Where its payloads lie in ``tdata`` and ``tuser``."""
@@ -98,6 +119,12 @@ class ExportedCore(Core):
         figures = {"latency": self.latency, "bits_per_clock": self.bits_per_clock}
         link = {"link": self.part_of.to_dict()} if self.part_of else {}
         return {"core": self.kind, **link, **self.parameters(), **figures}
+
+
+def options_in_effect(stages: Iterable[Stage], cores: Iterable[Core]) -> dict[str, Any]:
+    """Every option of a chain's stages, the defaults included."""
+    options = {f.name: getattr(stage, f.name) for stage in stages for f in option_fields(stage)}
+    return options | {k: v for core in cores for k, v in core.implied_options.items()}
 
 
 def decoding_options(description: Description, *kept: str) -> dict[str, str]:

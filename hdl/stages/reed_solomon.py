@@ -38,7 +38,12 @@ class ReedSolomon(StageCore):
         each = self._corrector.clocks + PipelinedRam.latency + 2
         clocks = self._bytes + self._depth * each + self._data_bytes + PipelinedRam.latency + 2
         self.bits_per_clock = 8 * self._bytes / clocks
+        self._busy_clocks, self.implied_options = clocks - self._bytes, _basis(stage)
         super().__init__(stage, given)
+
+    @property
+    def stall(self) -> int:
+        return self._busy_clocks
 
     def elaborate(self, platform: object) -> Module:
         m, depth, size = Module(), self._depth, power_of_two(self._bytes)
@@ -164,6 +169,10 @@ class ReedSolomon(StageCore):
         return head, tail
 
 
+def _basis(stage: reed_solomon.ReedSolomon) -> dict[str, str]:
+    return {"rs_basis": "dual" if stage.code.dual else "conventional"}
+
+
 def _in_order(stage: reed_solomon.ReedSolomon, byte: Value) -> Value:
     """Between a byte with its first bit on top, and the number that it stands for."""
     return byte[::-1] if stage.bit_order == "lsb" else byte
@@ -176,6 +185,10 @@ class ReedSolomonInverse(StageCore):
     """
 
     model, is_wide, is_inverse = reed_solomon.ReedSolomon, True, True
+
+    def __init__(self, stage: Any, given: data.StructLayout) -> None:
+        self.implied_options = _basis(stage)
+        super().__init__(stage, given)
 
     def elaborate(self, platform: object) -> Module:
         m, code, depth = Module(), self.stage.code, self.stage.rs_depth

@@ -39,10 +39,12 @@ class Assembly:
     ----------
     given
         The layout that the next core must take.
+    stall
+        The sum of the stages' :attr:`Core.stall`, as far as that reaches the input.
     """
 
     def __init__(self, given: data.StructLayout) -> None:
-        self.given, self.parts = given, dict[str, Core]()
+        self.given, self.parts, self.stall = given, dict[str, Core](), 0
 
     @property
     def beat(self) -> int:
@@ -90,7 +92,7 @@ def assemble(stages: Sequence[Stage], rate: float) -> tuple[Assembly, Port]:
     assert makers[0]
     taken = replace(stages[0].input, beat=makers[0].beat(stages[0], 0))
     row = whole = Assembly(layout_of(taken))
-    are_found = False
+    are_found = is_queued = False
     for stage, maker in zip(stages, makers, strict=True):
         assert maker
         port = stage.output
@@ -99,6 +101,7 @@ def assemble(stages: Sequence[Stage], rate: float) -> tuple[Assembly, Port]:
             own = port.without(*stage.input.status)
             stage = replace(stage, input=replace(stage.input, status={}), output=own)
         core = row.add_stage(stage, maker, stage.input)
+        whole.stall += 0 if is_queued else core.stall  # a queue of whole frames hides later stalls
         if symbols := getattr(core, "symbols_per_clock", None):
             core.bits_per_clock = symbols * rate
         if stage.is_decoder() and row is not whole:
@@ -113,5 +116,5 @@ def assemble(stages: Sequence[Stage], rate: float) -> tuple[Assembly, Port]:
         if are_found and port.kind == Kind.BITS and is_whole and not port.marks:
             row.regroup(replace(port, beat=8))
             row.add("queue", FrameQueue(row.given, "data", ceil((port.frame or 0) / 8)))
-            are_found = False
+            are_found, is_queued = False, True
     return whole, taken

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from viterbium.hdl.parts.core import QueueNeed, options_in_effect
 from viterbium.hdl.parts.fields import Field, decoded_fields, input_fields
 from viterbium.hdl.parts.packer import byte_convention
 from viterbium.hdl.parts.payloads import Vectors
@@ -24,6 +25,8 @@ from viterbium.sim_model.system.request import Hardware
 #: For :attr:`LinkCore.longest_silence`: steps that may wait before the decoder, clocks that a
 #: search may spend on one, and clocks after the decoder.
 _HELD_STEPS, _SLOWEST_STEP, _LATER_CLOCKS = 1 << 13, 256, 1 << 15
+#: Beats for the short stalls of gearboxes and buffers, which declare none.
+_QUEUE_SLACK = 16
 
 
 def for_hardware(link: Link) -> Link:
@@ -103,6 +106,12 @@ class LinkCore(Series):
             self.longest_silence = _LATER_CLOCKS + ceil(steps * clocks_a_step)
         if self.bits_per_clock:
             self.bits_per_clock *= prod(s.share for s in self.stages if s.takes.is_decoded)
+        self.gives = self.stages[-1].output
+        if self.bits_per_clock and link.payload_bits and self.gives.has_one_length:
+            beats = link.payload_bits / link.rate / taken.beat
+            clocks = max(beats, (self.gives.frame or 0) / self.bits_per_clock) + row.stall
+            if self.hardware.codings == 1 and not link.is_bare:
+                self.input_queue = QueueNeed(row.stall + _QUEUE_SLACK, ceil(clocks))
 
     @property
     def gives_bytes(self) -> bool:
@@ -128,7 +137,8 @@ class LinkCore(Series):
         listed = super().parameters_in_effect() if self.link.has_code and not modes else {}
         listed |= {name: sent[name] for name in ("soft_bits", *["frame", "crc"] * (not modes))}
         listed |= {f"mode {number}": _in_words(mode) for number, mode in enumerate(modes)}
-        options = {k: v for stage in self.stages for k, v in stage.options().items()}
+        options = options_in_effect(self.stages, self.parts.values())
+        options |= {"bit_order": self.bit_order} if self.gives_bytes else {}
         names = ", ".join(stage.name for stage in self.stages)
         return {"stages": names} | listed | options | {"wide": self.hardware.wide or None}
 

@@ -46,6 +46,7 @@ class Packed(ExportedCore):
         if hasattr(core, "description"):
             self.description = core.description
         self.bits_per_clock, self.longest_frame = core.bits_per_clock, core.longest_frame
+        self.gives, self.input_queue = core.gives, core.input_queue
         # A bit may wait for the rest of its word.
         if core.latency is not None and core.bits_per_clock:
             wait = int(np.ceil((word_bits - 1) / core.bits_per_clock))

@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from viterbium.hdl.codes.encoder import Encoder
 from viterbium.hdl.codes.puncturing import Puncturer
 from viterbium.hdl.codes.stream_encoder import StreamEncoder
-from viterbium.hdl.parts.core import Core, ExportedCore, decoding_options
+from viterbium.hdl.parts.core import Core, ExportedCore, decoding_options, options_in_effect
 from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.layouts import bit_layout, byte_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
@@ -131,10 +131,12 @@ class Transmitter(ExportedCore):
         kept = {
             name: sent.get(name) for name in ("code", "termination", "frame", "puncture", "crc")
         }
-        options = {k: v for stage in self.link.stages for k, v in stage.options().items()}
+        options = options_in_effect(_sending(self.link), self._series.parts.values())
         idle = self.idle_options()
         options = {name: value for name, value in options.items() if name not in idle}
-        return kept | {"payload_bits": self.link.payload_bits} | options
+        return (
+            kept | {"payload_bits": self.link.payload_bits, "bit_order": self.bit_order} | options
+        )
 
     def notes(self) -> list[str]:
         keeps = "Each payload must start with its sync word, which the checks cover."

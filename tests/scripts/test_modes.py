@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from viterbium.hdl import LinkCore, ModeReceiver
+from viterbium.hdl.parts.payloads import symbol_beats
 from viterbium.lab import make_link
 from viterbium.lab.choices import Choices
 from viterbium.lab.cores import make_core
@@ -42,7 +43,7 @@ def test_each_frame_gets_what_its_code_gives_alone(options, alone):
     for number in rng.integers(0, len(alone), 40).tolist():
         mode, payload = descriptions[number], rng.integers(0, 2, rng.integers(8, 860))
         symbols = transmit(mode, payload, ebn0_db=rng.uniform(-2, 5), rng=rng)
-        sent = core.beats(mode.puncture.remove(symbols))
+        sent = symbol_beats(mode.puncture.remove(symbols), core.traffic.port.beat)
         beats += [layout.const(beat | {"pattern": number}).as_bits() for beat in sent]
         expected.append(decode(mode, symbols))
     with CoreEngine(core.description, core) as engine:
@@ -69,7 +70,7 @@ def test_a_manifest_gives_the_same_modes_again(viterbium):
         ("--mode k3 --code k4", "drop --code"),
         ("--mode k3 --pattern 1110", "drop --pattern"),
         ("--mode k3 --core decoder", "--mode is for --core receiver"),
-        ("--wide --core link", "--wide is for --core receiver"),
+        ("--wide --core encoder", "--wide is for --core receiver or link"),
         ("--mode ''", "must be a code"),
         ("--mode rate=3/4", "must be a code"),
         ("--mode 'k3 rat=3/4'", "did you mean rate?"),
@@ -123,13 +124,19 @@ def test_one_code_of_a_file_of_modes_keeps_what_they_share(viterbium):
 
 
 def test_stages_that_the_modes_leave_out_are_named_once(viterbium):
-    result = viterbium("generate --mode k3 --mode k4 --sync-word 1ACF --frame 40 -o out")
+    result = viterbium(
+        "generate --mode k3 --mode k4 --sync-word 1ACF --frame 40 --core receiver -o out"
+    )
     assert result.err.count("leaves out the stages") == 1
 
 
 def test_beside_a_tail_biting_standard_the_others_have_a_zero_tail():
     core = make_core(None, Choices(mode=("802.11", "lte", "k3 termination=stream")))
-    assert [str(mode.termination) for mode in core.modes] == ["zero-tail", "tail-biting", "stream"]
+    assert [str(mode.termination) for mode in core.hardware.modes] == [
+        "zero-tail",
+        "tail-biting",
+        "stream",
+    ]
 
 
 def test_modes_must_agree_on_their_ports():

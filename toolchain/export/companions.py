@@ -1,12 +1,6 @@
-"""The files that stand beside generated Verilog: a FuseSoC core, waivers and a data sheet."""
+"""The files that stand beside generated Verilog: a FuseSoC core, and waivers for a linter."""
 
-import json
 from typing import Any
-
-from amaranth.lib import wiring
-
-from viterbium.hdl.families.family import find_family
-from viterbium.hdl.parts.core import ExportedCore
 
 _MODEL_RULES = ("DECLFILENAME", "UNUSEDPARAM", "UNUSEDSIGNAL")
 
@@ -35,14 +29,6 @@ def fusesoc_core(manifest: dict[str, Any], models: list[str], has_bench: bool) -
     return "\n".join([*lines, *targets, ""])
 
 
-def _false_accepts(core: ExportedCore) -> list[str]:
-    description = getattr(core, "description", None)  # a CRC core has none
-    share = description and description.decoder.false_accepts(description)
-    if share is None or "decoder" in core.idle_options():  # as in an encoder
-        return []
-    return [f"False accepts: up to about {share:.1e} of frames of pure noise pass the CRC."]
-
-
 def lint_waivers(name: str, open_pins: list[str], models: list[str]) -> str:
     """For Verilator's ``-Wall``: the outputs of vendor primitives that are left open."""
     lines = [
@@ -57,65 +43,3 @@ def lint_waivers(name: str, open_pins: list[str], models: list[str]) -> str:
         *(f'lint_off -rule {rule} -file "*{model}"' for model in models for rule in _MODEL_RULES),
     ]
     return "\n".join([*lines, ""])
-
-
-def data_sheet(manifest: dict[str, Any], top: wiring.Component, core: ExportedCore) -> str:
-    """One page of Markdown about ``core``, which has the ports of ``top``."""
-    parameters = core.parameters_in_effect()
-    parameters |= {key: manifest.get(key) for key in ("patterns", "modulations", "symbol_format")}
-    rate, latency = manifest["bits_per_clock"], manifest["latency"]
-    primitives = find_family(manifest["family"]).primitives
-    count = len(manifest["sources"])
-    modules = f"{count} Verilog-2005 modules" if count > 1 else "one Verilog-2005 module"
-    lines = [
-        f"# {manifest['module']}",
-        "",
-        f"A {manifest['core']} core from Viterbium {manifest['viterbium']} (BSD-2-Clause): "
-        f"{modules} with {primitives}, one clock and a synchronous reset. It is checked "
-        "in simulation against a golden model. Vendors' tools and physical boards are untested.",
-        "",
-        f"- Bits a clock: {f'up to {rate:.3g}' if rate else 'depends on the data'}.",
-        "- Latency in clocks: "
-        + (f"at most {latency}, if idle and not stalled." if latency else "depends on the data."),
-        *([f"- The longest frame: {core.longest_frame:,} bits."] if core.longest_frame else []),
-        *(f"- {note}" for note in (*_false_accepts(core), *core.notes(), *core.conventions())),
-        "- Area and clock rate: `viterbium synth` with the same options measures them.",
-        "",
-        "| Parameter | Value |",
-        "|---|---|",
-        *(
-            f"| {key} | `{value if isinstance(value, str) else json.dumps(value)}` |"
-            for key, value in parameters.items()
-            if value not in (None, [])
-        ),
-        "",
-        "| Port | Direction | Bits | Fields |",
-        "|---|---|---|---|",
-    ]
-    for port, member in top.signature.members.items():
-        fields = ", ".join(
-            f"`{field['name']}` [{field['offset'] + field['width'] - 1}:{field['offset']}]"
-            for field in manifest.get("fields", [])
-            if field["port"] == port
-        )
-        direction = "in" if member.flow == wiring.In else "out"
-        lines.append(f"| `{port}` | {direction} | {len(getattr(top, port))} | {fields} |")
-    if "fields" in manifest:
-        lines += ["", "`tlast` ends a frame.", *_when_status_counts(core)]
-    if "registers" in manifest:
-        lines += ["", "| Register | Offset | Bits | Access | Holds |", "|---|---|---|---|---|"]
-        lines += [
-            f"| `{each['name']}` | {each['offset']:#04x} | {each['width']} | "
-            f"{'read, write' if each['is_writable'] else 'read'} | {each['meaning']} |"
-            for each in manifest["registers"]
-        ]
-    return "\n".join([*lines, ""])
-
-
-def _when_status_counts(core: ExportedCore) -> list[str]:
-    status = [field for field in core.fields() if field.port == "m_axis_tuser" and field.width]
-    return [
-        f"In `m_axis_tuser`, read {', '.join(names)} {when}."
-        for is_live, when in ((False, "only with `tlast`"), (True, "in any beat"))
-        if (names := [f"`{field.name}`" for field in status if field.is_live == is_live])
-    ]

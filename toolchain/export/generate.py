@@ -17,7 +17,8 @@ from viterbium.hdl.system.v7 import ViterbiV7
 from viterbium.sim_model import InputError
 from viterbium.toolchain.export.bench import bench_text
 from viterbium.toolchain.export.c_header import c_header
-from viterbium.toolchain.export.companions import data_sheet, fusesoc_core, lint_waivers
+from viterbium.toolchain.export.companions import fusesoc_core, lint_waivers
+from viterbium.toolchain.export.data_sheet import data_sheet
 from viterbium.toolchain.export.ports import port_comments
 from viterbium.toolchain.files import check_folder
 from viterbium.toolchain.manifest import manifest_text, write_with_manifest

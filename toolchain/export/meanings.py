@@ -1,0 +1,27 @@
+"""What each field of an output's ``tuser`` means."""
+
+MEANINGS = {
+    "good": "The verdict: use the frame only if this is 1.",
+    "unused": "The places at the end of the beat that hold no data.",
+    "crc_ok": "The frame passes its CRC.",
+    "crc": "The CRC of the frame.",
+    "bad_length": "The frame was too long or too short, and was cut or padded.",
+    "corrected": "The unerased symbols whose hard decision differs from the decoded frame's.",
+    "fits": "The frame is no silence; in a core with `corrected`, it also fits better than noise.",
+    "gave_up": "The search reached its limit.",
+    "moves": "The moves that the search made.",
+    "rank": "The place in the list of the path that was chosen, from 1.",
+    "survivors": "The paths that were kept, summed over the frame's steps and attempts.",
+    "attempts": "How often the frame was searched.",
+    "m": "The last attempt's M.",
+    "summed_m": "The sum of all attempts' M.",
+    "threshold": "The last attempt's T.",
+    "locked": "The core has found the symbols' alignment.",
+    "doubtful": "The sync word matched so weakly that it may have been noise.",
+    "follows": "The frame starts where the one before it ended.",
+    "turn": "Which of the sync words the frame has, from 0.",
+    "blank": "Most of the frame came as one repeated byte, as from a muted receiver.",
+    "slipped": "The next sync word, or the corrections at the frame's ends, suggest a slip.",
+    "rs_ok": "Reed-Solomon could correct every codeword.",
+    "rs_corrected": "The bytes that Reed-Solomon changed, parity included.",
+}
