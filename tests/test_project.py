@@ -16,6 +16,7 @@ from viterbium.hdl.families.family import FAMILIES
 from viterbium.scripts import cli, commands
 from viterbium.scripts.console import flag_of
 from viterbium.sim_model.decoding.description import ALGORITHMS
+from viterbium.sim_model.streams.stage import STAGES
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["sim_model", "hdl", "toolchain", "boards", "lab", "scripts"]
@@ -41,18 +42,32 @@ def test_imports_run_one_way_and_the_model_needs_only_numpy():
                 assert package in libraries[layer] | sys.stdlib_module_names, path
 
 
-def test_no_two_files_import_each_other_however_indirectly():
+def files_imported():
+    """By each source file, those of ours that it imports."""
     names = {path: path.relative_to(ROOT).with_suffix("").parts for path in SOURCES}
     files = {tuple(part for part in name if part != "__init__"): p for p, name in names.items()}
 
     def file_of(inside):
         return files.get(tuple(inside)) or file_of(inside[:-1])
 
-    needs = {
+    return {
         path: {file_of(inside) for package, *inside in imports_of(path) if package == "viterbium"}
         for path in SOURCES
     }
-    assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(SOURCES)
+
+
+def test_no_two_files_import_each_other_however_indirectly():
+    assert len(list(graphlib.TopologicalSorter(files_imported()).static_order())) == len(SOURCES)
+
+
+def test_no_two_folders_import_each_other_however_indirectly():
+    """Nested folders count apart. An `__init__.py` only lists public names, and does not count."""
+    folders = graphlib.TopologicalSorter()
+    for path, needed in files_imported().items():
+        for other in needed:
+            if "__init__.py" not in (path.name, other.name) and path.parent != other.parent:
+                folders.add(path.parent, other.parent)
+    assert len(list(folders.static_order())) > len(LAYERS)
 
 
 def test_one_file_imports_amaranths_private_modules():
@@ -78,6 +93,21 @@ def test_only_a_decoders_own_folder_tests_for_it():
     for path in SOURCES:
         if path.relative_to(ROOT).parts[1] != "decoders":
             assert not decoders.intersection(things_tested_for(path)), path
+
+
+def test_no_stage_asks_which_other_stages_there_are():
+    """It could do so only through the link or the planner, or by a stage's class or name."""
+    classes = {base.__name__ for kind in STAGES.values() for base in kind.__mro__}
+    paths = [path for path in SOURCES if path.parent.name in ("stages", "sync")]
+    for path in paths:
+        for name in imports_of(path):
+            assert not {"system", "Link", "STAGES"}.intersection(name), path
+        assert not classes.intersection(things_tested_for(path)), path
+        for node in ast.walk(ast.parse(path.read_text())):
+            assert getattr(node, "attr", None) not in ("stages", "link"), path
+            if isinstance(node, ast.Compare) and ".name " in ast.unparse(node):
+                assert not any(repr(name) in ast.unparse(node) for name in STAGES), path
+    assert len(paths) > 40
 
 
 def test_only_the_families_and_the_catalogue_test_for_a_family():

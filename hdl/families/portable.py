@@ -3,10 +3,15 @@
 from importlib.resources import files
 from typing import Any
 
-from amaranth.hdl import Module, Mux, ShapeLike, Value
+from amaranth.hdl import Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib import cdc, memory
 
-from viterbium.hdl.parts.pipeline import delayed
+
+def _registered(m: Module, value: Any) -> Any:
+    name = f"{getattr(Value.cast(value), 'name', 'value')}_d"
+    register = Signal(value.shape(), name=name, reset_less=True)
+    m.d.sync += register.eq(value)
+    return register
 
 
 def block_ram(shape: ShapeLike, depth: int) -> memory.Memory:
@@ -57,7 +62,7 @@ class Family:
         m.submodules.ram = ram = block_ram(ports.write_word.shape(), depth)
         writer, reader = ram.write_port(), ram.read_port()
         with m.If(ports.advance):
-            word = delayed(m, reader.data)
+            word = _registered(m, reader.data)
         m.d.comb += [
             writer.en.eq(ports.write),
             writer.addr.eq(ports.write_address),
@@ -86,7 +91,7 @@ class Family:
 
         Synthesis may merge such copies, unless the family has a way to forbid it.
         """
-        return delayed(m, value)
+        return _registered(m, value)
 
     def get_async_ff_sync(self, synchroniser: Any) -> cdc.FFSynchronizer:
         """Amaranth's hook for the reset inside an ``AsyncFIFO``, which this makes synchronous.

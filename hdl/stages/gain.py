@@ -80,7 +80,7 @@ class Gain(StageCore):
         sums = [Signal.like(total, init=GAIN_BLOCK * FIRST_MAGNITUDE) for _ in range(GAIN_BLOCKS)]
         with m.If(is_whole):
             m.d.sync += [each.eq(newer) for each, newer in zip(sums, [total, *sums], strict=False)]
-        # These adders have the rest of the block to settle in.
+        # The result is needed only at the block's end, so each adder takes a clock of its own.
         window = summed(m, sums, exact_log2(GAIN_BLOCKS))
         mean = Signal(SAMPLE_BITS + 2, init=4 * FIRST_MAGNITUDE | 1)
         with m.If(ends):

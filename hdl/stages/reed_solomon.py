@@ -53,8 +53,8 @@ class ReedSolomon(StageCore):
         output, byte = stream.Signature(self.o.payload.shape()).create(), self.i.payload
         wiring.connect(m, buffered(m, output), wiring.flipped(self.o))
 
-        # One address serves every state. `is_good` says of each codeword whether it was corrected.
-        # It rotates with each byte that leaves, so that bit 0 is that of the byte's codeword.
+        # All states share one address. `is_good` has a bit for each codeword, set if it could be
+        # corrected. It rotates as each byte leaves, so bit 0 belongs to that byte's codeword.
         address, codeword, is_good = Signal(range(size)), Signal(range(depth)), Signal(depth)
         status, taken = Signal(self.o.payload.shape(), reset_less=True), status_widths(byte.shape())
         next_word, negates = Signal(taken.get("next_word", 0), reset_less=True), Signal()

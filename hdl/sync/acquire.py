@@ -70,7 +70,7 @@ class Acquire(StageCore):
         absent = [0, given.last & given.unused]
         pair = Cat(_signed(*each) for each in zip(given.symbols, absent, strict=True))
         pair = data.ArrayLayout(signed(plan.soft_bits + 1), 2)(pair)
-        # When a match is judged, the first step of its cut has come this far.
+        # The place in `line` that a cut's first step has reached when its match is judged.
         judged = plan.lead - 1 + self._sum_beats + _CORRELATE + _FIT + _CHOOSE
         line = shift_register(m, steps.item(pair), max(judged + 1, len(plan.known) + 1))
 
@@ -102,14 +102,15 @@ class Acquire(StageCore):
             sent: summed(m, [_weight(lane[tap]) for tap in taps], self._sum_beats)
             for sent, taps in self._groups.items()
         }
-        # The two correlations share their sums: where the outputs agree, and where they differ.
+        # Both correlations are made of two sums: over the steps at which the code's two outputs
+        # send the same bit, and over those at which they differ.
         alike = delayed(m, sums[1, 1] - sums[0, 0], reset=True, name="alike")
         unlike = delayed(m, sums[1, 0] - sums[0, 1], reset=True, name="unlike")
         shape = range(-15 * len(self._plan.known), 15 * len(self._plan.known) + 1)
         paid, fits = self._paid(m, lane), []
         for total in (alike + unlike, alike - unlike):
             correlation, fit = Signal(shape), Signal(shape)
-            # A negative one is complemented first, and gets the 1 that it then lacks as a carry.
+            # To negate a negative correlation, invert it here; the next adder's carry adds the 1.
             size = delayed(
                 m, correlation[:-1] ^ correlation[-1].replicate(len(fit) - 1), reset=True
             )
@@ -133,7 +134,8 @@ class Acquire(StageCore):
             size = value[1:-1] ^ value[-1].replicate(soft_bits - 1)
             return delayed(m, Mux(value[0], look_up(sizes, size), 0), reset=True, name="cost")
 
-        # A cost, a change and the sum take 3 beats. Older taps make up for a longer correlation.
+        # Looking up a cost, taking the change and adding it up take 3 beats. The correlation takes
+        # longer, so read the window that many places further on, and both are ready together.
         first = self._sum_beats + _CORRELATE + _FIT - 1 - 3
         lane = [*lane, *shift_register(m, lane[-1], first + span + 1 - len(lane))]
         change = delayed(m, cost(lane[first + span]) - cost(lane[first]), reset=True, name="change")
@@ -241,7 +243,7 @@ class Trim(StageCore):
         wiring.connect(m, buffered(m, frames), wiring.flipped(self.o))
         count, item = Signal(range(lead + length)), Cat(cut.bit, cut.mark)
         final_item = Signal.like(item, reset_less=True)
-        # Each speaks of the bit on offer.
+        # Whether the bit on offer lies beyond the lead, is the frame's final one, or follows that.
         has_begun, is_final, is_past = Signal(), Signal(), Signal()
         link(
             m,

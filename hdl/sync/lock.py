@@ -64,7 +64,7 @@ class Lock(StageCore):
             late = delayed(m, late, reset=True, name="late")
             teeth = [*late, *teeth]
             m.d.comb += line.eq(Cat(teeth[1:]))
-        # When a word is judged, its first value has come this far.
+        # The place in the window that a word's first value has reached when the word is judged.
         judged = comb.word_bits - 1 + self._count_beats + _LIMITS + _COMBS + _SUMMARY
         lengths = [judged - _SUMMARY] + [comb.word_bits - 1] * (comb.teeth - 1)
         windows = [[t, *shift_register(m, t, n)] for t, n in zip(teeth, lengths, strict=True)]

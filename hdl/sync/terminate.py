@@ -52,7 +52,8 @@ class Terminate(StageCore):
             step.last.eq(is_final),
             *(step[name].eq(cut[name]) for name in status_widths(step.shape())),
         ]
-        # The few symbols to negate lie at the frame's two ends, and shift down from `flips`.
+        # Only a frame's first and last K - 1 steps have symbols to negate. `flips` is loaded with a
+        # bit for each of them, and shifts down by a step at a time.
         memory = plan.code.memory
         opening, tail = (
             Cat(*each.ravel().tolist()) for each in (negated[:memory], negated[-memory:])

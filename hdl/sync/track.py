@@ -52,7 +52,7 @@ class Track(StageCore):
     def elaborate(self, platform: object) -> Module:
         steps = Lockstep(self)
         m, symbol = steps.body, steps.given.symbol
-        # With `heard` in place of `erased`, the zeros around a stream are erasures.
+        # Store `heard`, the opposite of `erased`, so that an empty delay line reads as erasures.
         item = steps.item(bundle(level=symbol.level, heard=~symbol.erased))
         # The place in its block of the symbol whose votes are being added.
         place = Signal(range(self._block), init=self._block - _WINDOW - _VOTE)

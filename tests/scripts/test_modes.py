@@ -124,15 +124,14 @@ def test_one_code_of_a_file_of_modes_keeps_what_they_share(viterbium):
 
 
 def test_stages_that_the_modes_leave_out_are_named_once(viterbium):
-    result = viterbium(
-        "generate --mode k3 --mode k4 --sync-word 1ACF --frame 40 --core receiver -o out"
-    )
+    result = viterbium("generate --mode k3 --mode k4 --sync-word 1A --frame 9 --core receiver -o o")
     assert result.err.count("leaves out the stages") == 1
 
 
 def test_beside_a_tail_biting_standard_the_others_have_a_zero_tail():
     core = make_core(None, Choices(mode=("802.11", "lte", "k3 termination=stream")))
-    assert [str(mode.termination) for mode in core.hardware.modes] == [
+    terminations = [str(mode.termination) for mode in core.hardware.modes]
+    assert terminations == [
         "zero-tail",
         "tail-biting",
         "stream",

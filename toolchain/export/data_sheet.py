@@ -123,7 +123,7 @@ def _status(core: ExportedCore) -> list[str]:
 
 
 def _grounds(names: list[str]) -> str:
-    """What ``good`` rests on. A decoder that counts ``corrected`` tests the fit, but has no flag."""
+    """What ``good`` rests on. A decoder that has ``corrected`` tests the fit, with no flag."""
     flags = [name for name in EVIDENCE if name in names and name != "good"]
     grounds = [f"`{name}` = {EVIDENCE[name].if_good}" for name in flags]
     if "corrected" in names and "fits" not in names:

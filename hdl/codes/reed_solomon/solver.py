@@ -55,7 +55,7 @@ class Solver(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, code = Module(), self._code
         pair, passes = Signal(range(self._pairs)), Signal(range(code.parity + 1))
-        # Each speaks of the pair that is entering.
+        # These flags describe the pair of terms that enters in this clock.
         loading, solving, giving, is_first, is_final = (
             Signal(name=name) for name in ("loading", "solving", "giving", "is_first", "is_final")
         )
@@ -77,7 +77,7 @@ class Solver(wiring.Component):
         entering = circled.shape()(Mux(loading, Cat(initial, initial), circled))
         incoming = delayed(m, entering, name="incoming")
         current = delayed(m, incoming, name="current")
-        # The term above the current pair's; above the array, 0.
+        # The term of the next higher degree than the current pair's, or 0 for the highest pair.
         above = delayed(m, Mux(is_first, 0, entering.delta[0]), name="above")
 
         gamma, miss, grows = Signal(8), Signal(8), Signal()
@@ -99,7 +99,7 @@ class Solver(wiring.Component):
             for term, theta in zip(shifted, current.theta, strict=True)
         ]
         theta = delayed(m, Mux(grows, Cat(shifted), current.theta), name="theta")
-        # The registers `incoming` and `current` are two clocks of each lap.
+        # The registers `incoming` and `current` delay each lap by two clocks already.
         m.d.comb += [
             circled.delta.eq(delayed_in_ram(m, Cat(delta), self._pairs - 2 - PRODUCT_CLOCKS)),
             circled.theta.eq(delayed_in_ram(m, theta, self._pairs - 2 - 1)),

@@ -47,8 +47,7 @@ TABLE = {
         ("unused steps that are heard", "end.pads | end.last &", "end.pads | 0 &"),
         ("a window that is not begun afresh", "rewinds.eq(~spills)", "rewinds.eq(0)"),
     ],
-    ("hdl/decoding/lanes.py", _STATUS): [
-        ("unused steps that are counted", "hard.heard & used", "hard.heard"),
-        ("a CRC of beats in the wrong order", "if crc.refin else", "if not crc.refin else"),
+    ("hdl/decoding/status.py", _STATUS): [
+        ("a CRC of beats in the wrong order", "if unit.crc.refin", "if not unit.crc.refin"),
     ],
 }

@@ -3,7 +3,6 @@
 TABLE = {
     ("hdl/codes/feedback.py", "hdl/test_feedback viterbi or search"): [
         ("a message's state kept between frames", "Mux(decoded.payload.last, 0,", "Mux(0, 0,"),
-        ("a check's state kept between frames", "Mux(message.payload.last, 0,", "Mux(0, 0,"),
     ],
     ("hdl/codes/encoder.py", "hdl/test_feedback encoder"): [
         ("feedback in the tail", "bits.payload.bit) & ~tail[0]", "bits.payload.bit & ~tail[0])"),

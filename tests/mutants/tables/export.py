@@ -3,12 +3,16 @@
 _WORDS, _REGISTERS = "export/test_buses partial", "export/test_buses registers"
 
 TABLE = {
+    ("hdl/system/assembly.py", "export/test_data_sheet terminated"): [
+        ("stalls that the queue leaves out", "0 if is_queued else core.stall", "0"),
+    ],
     ("hdl/parts/packer.py", _WORDS): [
-        ("a byte's bottom bit first", "word_select(byte, 8)[::-1]", "word_select(byte, 8)"),
+        ("a byte's bottom bit first", "word_select(byte, 8)[self._order]", "word_select(byte, 8)"),
         ("an empty byte is kept", "spare_bits[3:] < count", "spare_bits[3:] <= count"),
     ],
     ("hdl/parts/packer.py", "hdl/test_packer"): [
         ("status from a stalled beat", "with m.If(fires(self.i)):", "with m.If(self.i.valid):"),
+        ("an ignored bit order", '1 if bit_order == "lsb" else -1', "-1"),
     ],
     ("hdl/codes/crc/unit.py", "export/test_buses order"): [
         ("a reflected CRC's bytes swapped", "axi_byte_order and not crc.refin", "axi_byte_order"),

@@ -19,8 +19,8 @@ TABLE = {
         ("a ring that overflows", "has_room & ~arrived", "~arrived"),
         ("a status that is overwritten", "results.ready.eq(is_free)", "results.ready.eq(1)"),
     ],
-    ("hdl/decoding/decoder.py", _LONG): [
-        ("fano's abandoned frame passes its CRC", '&= ~fields["gave_up"]', "&= 1"),
+    ("hdl/decoding/status.py", _LONG): [
+        ("fano's abandoned frame passes its CRC", 'values.get("gave_up", 0) | ', ""),
     ],
     ("hdl/stages/interleave.py", "hdl/test_interleave deinterleaver"): [
         ("an old symbol in a short block", "place > block.top", "place > block.top + 1"),

@@ -11,9 +11,9 @@ TABLE = {
     ("hdl/sync/acquire.py", _STAGES + "acquire"): [
         ("a sure match is overridden", "held.doubtful & (", "("),
         ("a held frame yields to a weak match", "~held.follows & (", "("),
-        ("no lock by spacing", "is_due & may_follow", "is_due & may_open"),
-        ("a faint word is passed over", "is_due & may_follow", "is_due & may_hold"),
-        ("a faint word holds its frame", "follows=is_due & may_hold", "follows=is_due"),
+        ("no lock by spacing", "is_due & match.may_follow", "is_due & match.may_open"),
+        ("a faint word is passed over", "is_due & match.may_follow", "is_due & match.may_hold"),
+        ("a faint word holds its frame", "follows=is_due & match.may_hold", "follows=is_due"),
         ("a tie goes to the later order", "other.quality > first", "other.quality >= first"),
         ("an absent sample is read", "given.last & given.unused", "0"),
     ],
@@ -53,7 +53,7 @@ TABLE = {
     ],
     ("hdl/stages/reed_solomon.py", _OUTER): [
         ("one verdict for all codewords", "is_good.rotate_right(1)", "is_good"),
-        ("noise is given out", "is_doubtful & ~status.rs_ok", "0"),
+        ("noise is given out", "status.doubtful & ~status.rs_ok", "0"),
     ],
     ("hdl/parts/detour.py", "hdl/test_links receiver and uncoded"): [
         ("the first frame's status for all", "fires(self.o) & self.o.payload.last", "0"),

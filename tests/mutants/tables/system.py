@@ -4,9 +4,11 @@ _VITERBI = "hdl/test_viterbi not k7 and not k9"
 
 TABLE = {
     ("hdl/decoding/status.py", _VITERBI): [
-        ("erasures counted as corrected", "^ step.ones) & step.heard", "^ step.ones)"),
-        ("an all-erased frame passes", "crc_ok & heard & result.last", "crc_ok & result.last"),
-        ("a count kept between frames", "Mux(fresh, 0, count[:-1])", "count[:-1]"),
+        ("an all-erased frame passes", "crc_ok & totals.heard &", "crc_ok &"),
+    ],
+    ("hdl/decoding/tally.py", _VITERBI): [
+        ("erasures counted as corrected", ".any() & is_heard for", ".any() for"),
+        ("a count kept between frames", "Mux(last, 0, after)", "after"),
     ],
     ("hdl/parts/pipeline.py", "hdl/test_crc append"): [
         ("a skid buffer's ignored ready", "self.i.ready.eq(spare_empty)", "self.i.ready.eq(1)"),
