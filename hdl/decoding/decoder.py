@@ -11,7 +11,7 @@ from viterbium.hdl.codes.feedback import as_message
 from viterbium.hdl.decoders.fano.core import FanoCore
 from viterbium.hdl.decoders.list_decoding.crc_rule import list_core
 from viterbium.hdl.decoders.list_decoding.list_viterbi import ListViterbiCore
-from viterbium.hdl.decoders.search.ranked.cores import adaptive_m_core, adaptive_t_core, m_core
+from viterbium.hdl.decoders.m_algorithm import adaptive_m_core, adaptive_t_core, m_core
 from viterbium.hdl.decoders.search.threshold.adaptive_viterbi import AdaptiveViterbiCore
 from viterbium.hdl.decoders.viterbi.core import viterbi_core
 from viterbium.hdl.decoding.status import StatusChecker

@@ -17,8 +17,8 @@ from viterbium.boards.link.outbox import Outbox
 from viterbium.hdl import CrcAppender, CrcUnit, Demapper, Depuncturer, Encoder, Puncturer
 from viterbium.hdl.decoders.search.threshold.bins import ThresholdBins
 from viterbium.hdl.decoders.search.threshold.input_queue import InputQueue
-from viterbium.hdl.decoders.viterbi.acs import AcsArray, metric_width
-from viterbium.hdl.decoders.viterbi.branch_metrics import BranchMetrics
+from viterbium.hdl.decoders.viterbi.metrics.acs import AcsArray, metric_width
+from viterbium.hdl.decoders.viterbi.metrics.branch_metrics import BranchMetrics
 from viterbium.hdl.parts.gearbox import Gather, Scatter
 from viterbium.hdl.parts.layouts import bit_layout
 from viterbium.hdl.parts.length_guard import LengthGuard

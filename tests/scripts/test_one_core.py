@@ -19,7 +19,7 @@ CASES = {
         "randomise check",
     ),
     "modes": (
-        "--mode k3 --mode 'k4 puncture=1110' --wide --frame 144 --reed-solomon 255,239 "
+        "--mode k4 --mode 'k3 puncture=1110' --wide --frame 144 --reed-solomon 255,239 "
         "--bit-order lsb",
         "modes reed-solomon",
     ),

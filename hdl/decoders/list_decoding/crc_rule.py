@@ -4,7 +4,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream
 from amaranth.utils import ceil_log2
 
-from viterbium.hdl.decoders.search.ranked.cores import (
+from viterbium.hdl.decoders.m_algorithm import (
     MOST_THROUGH_THE_SORTER,
     MarkedCore,
     fixed_core,

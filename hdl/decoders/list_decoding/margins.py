@@ -7,7 +7,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.list_decoding.shapes import Shapes
-from viterbium.hdl.decoders.viterbi.branch_metrics import BranchMetrics
+from viterbium.hdl.decoders.viterbi.metrics.branch_metrics import BranchMetrics
 from viterbium.hdl.families.family import family_of
 from viterbium.hdl.families.portable import Family
 from viterbium.hdl.parts.pipeline import delayed

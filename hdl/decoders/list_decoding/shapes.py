@@ -6,7 +6,7 @@ from amaranth.hdl import signed
 from amaranth.lib import data
 from amaranth.utils import ceil_log2
 
-from viterbium.hdl.decoders.viterbi.acs import metric_width
+from viterbium.hdl.decoders.viterbi.metrics.acs import metric_width
 from viterbium.hdl.parts.layouts import step_layout
 from viterbium.sim_model import Description, ListViterbi
 from viterbium.sim_model.decoders.list_decoding.time_limit import start_states

@@ -5,8 +5,8 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from viterbium.hdl.decoders.viterbi.acs import in_opening, metric_width
-from viterbium.hdl.decoders.viterbi.folded_acs import FoldedAcs, best_state_of
+from viterbium.hdl.decoders.viterbi.metrics.acs import in_opening, metric_width
+from viterbium.hdl.decoders.viterbi.metrics.folded_acs import FoldedAcs, best_state_of
 from viterbium.hdl.decoders.viterbi.survivors.serial_walk import SerialWalk
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout

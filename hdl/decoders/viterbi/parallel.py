@@ -4,8 +4,8 @@ from amaranth.hdl import Module, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.decoders.viterbi.acs import AcsArray, in_opening, metric_width
-from viterbium.hdl.decoders.viterbi.branch_metrics import BranchMetrics
+from viterbium.hdl.decoders.viterbi.metrics.acs import AcsArray, in_opening, metric_width
+from viterbium.hdl.decoders.viterbi.metrics.branch_metrics import BranchMetrics
 from viterbium.hdl.decoders.viterbi.survivors.exchange import RegisterExchange
 from viterbium.hdl.decoders.viterbi.survivors.traceback import Traceback
 from viterbium.hdl.parts.core import Core

@@ -15,8 +15,8 @@ from amaranth.hdl import Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.decoders.viterbi.acs import AcsArray, metric_width
-from viterbium.hdl.decoders.viterbi.branch_metrics import BranchMetrics
+from viterbium.hdl.decoders.viterbi.metrics.acs import AcsArray, metric_width
+from viterbium.hdl.decoders.viterbi.metrics.branch_metrics import BranchMetrics
 from viterbium.hdl.decoders.viterbi.survivors.traceback import Traceback
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout, symbol_layout

@@ -7,7 +7,7 @@ _SEAMS = "hdl/test_viterbi_architectures every_seam"
 _STATUS = "hdl/test_viterbi_architectures test_lanes_with_status"
 
 TABLE = {
-    (f"{_VITERBI}/interleaved_acs.py", _SILENT): [
+    (f"{_VITERBI}/metrics/interleaved_acs.py", _SILENT): [
         ("a rest that moves the metrics", "Mux(odd_wins | to_odd,", "Mux(odd_wins,"),
     ],
     (f"{_VITERBI}/channels/parallel.py", _SILENT): [

@@ -4,20 +4,20 @@ _VITERBI = "hdl/test_viterbi not k7 and not k9"
 _FORMS = "hdl/test_viterbi_architectures"
 
 TABLE = {
-    ("hdl/decoders/viterbi/acs.py", _VITERBI): [
+    ("hdl/decoders/viterbi/metrics/acs.py", _VITERBI): [
         ("a flipped tie", "(even + odd_inverted)[", "(even + odd_inverted + 1)["),
         ("a metric one bit short", ".bit_length() + 1\n", ".bit_length()\n"),
         ("a start from any state", "Mux(from_even, 0, (even", "Mux(0, 0, (even"),
         ("metrics that move in a stall", "enable.eq(self.valid)", "enable.eq(1)"),
     ],
-    ("hdl/decoders/viterbi/acs.py", f"{_FORMS} tuned_to_ecp5 and k5"): [
+    ("hdl/decoders/viterbi/metrics/acs.py", f"{_FORMS} tuned_to_ecp5 and k5"): [
         (
             "a flipped tie on the ECP5",
             "family.is_below(m, candidates[1], candidates[0])",
             "~family.is_below(m, candidates[0], candidates[1])",
         ),
     ],
-    ("hdl/decoders/viterbi/branch_metrics.py", _VITERBI): [
+    ("hdl/decoders/viterbi/metrics/branch_metrics.py", _VITERBI): [
         ("an ignored erasure", "Mux(symbol.erased, 0,", "Mux(0, 0,"),
     ],
     ("hdl/decoders/viterbi/survivors/best_state.py", f"{_FORMS} exchange and not k7"): [
@@ -60,11 +60,11 @@ TABLE = {
     ("hdl/decoders/viterbi/survivors/exchange.py", f"{_FORMS} exchange and not k7"): [
         ("a flush from the best state", "Mux(searched.from_zero,", "Mux(0,"),
     ],
-    ("hdl/decoders/viterbi/folded_acs.py", f"{_FORMS} folded and not k7"): [
+    ("hdl/decoders/viterbi/metrics/folded_acs.py", f"{_FORMS} folded and not k7"): [
         ("a flipped tie", "~(even + odd_inverted)[", "~(even + odd_inverted + 1)["),
         ("a read before its write", "// 2 + self.latency + 1)", "// 2 + self.latency - 1)"),
     ],
-    ("hdl/decoders/viterbi/folded_acs.py", f"{_FORMS} reset_clears"): [
+    ("hdl/decoders/viterbi/metrics/folded_acs.py", f"{_FORMS} reset_clears"): [
         ("metrics kept through reset", "Mux(read.fresh, 0,", "Mux(0, 0,"),
     ],
 }

@@ -7,8 +7,8 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from viterbium.hdl.decoders.search.jobs import Geometry
 from viterbium.hdl.decoders.search.memory.histories import Histories
-from viterbium.hdl.decoders.search.pool.jobs import Geometry
 from viterbium.hdl.parts.layouts import bit_layout
 from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
 

@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In
 
 from viterbium.hdl.decoders.search.gates import choose
-from viterbium.hdl.decoders.search.pool.jobs import Geometry, queued, strobe
+from viterbium.hdl.decoders.search.jobs import Geometry, queued, strobe
 from viterbium.hdl.parts.pipeline import bundle, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam
 

@@ -4,7 +4,7 @@ from amaranth.hdl import Cat, EnableInserter, Module, ShapeLike, Signal, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.decoders.search.pool.jobs import Geometry
+from viterbium.hdl.decoders.search.jobs import Geometry
 from viterbium.hdl.parts.pipeline import delayed
 from viterbium.hdl.parts.ring import PipelinedRam
 

@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.search.gates import look_up
-from viterbium.hdl.decoders.search.pool.jobs import Geometry
+from viterbium.hdl.decoders.search.jobs import Geometry
 from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
 from viterbium.hdl.parts.ring import PipelinedRam
 

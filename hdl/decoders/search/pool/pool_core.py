@@ -7,8 +7,8 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.search.gates import look_up, wire
+from viterbium.hdl.decoders.search.jobs import RING_MARGIN, Geometry, first_of
 from viterbium.hdl.decoders.search.pool.bit_store import BitStore
-from viterbium.hdl.decoders.search.pool.jobs import RING_MARGIN, Geometry, first_of
 from viterbium.hdl.decoders.search.pool.tier import Tier
 from viterbium.hdl.decoders.search.pool.workers import Worker
 from viterbium.hdl.decoders.search.turns import marked_layout

@@ -5,9 +5,9 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.codes.crc.unit import CrcUnit
+from viterbium.hdl.decoders.search.jobs import Geometry, first_of, queued, strobe
 from viterbium.hdl.decoders.search.pool.bit_store import BitStore
 from viterbium.hdl.decoders.search.pool.interleaver import Interleaver, admitted
-from viterbium.hdl.decoders.search.pool.jobs import Geometry, first_of, queued, strobe
 from viterbium.hdl.decoders.search.pool.workers import Worker
 from viterbium.hdl.parts.pipeline import delayed, fires, link
 from viterbium.sim_model import Crc

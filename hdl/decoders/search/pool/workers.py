@@ -4,13 +4,13 @@ from amaranth.hdl import Module, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import Out
 
+from viterbium.hdl.decoders.search.jobs import Geometry
 from viterbium.hdl.decoders.search.memory.deciders import PoolDecider
 from viterbium.hdl.decoders.search.memory.pointers import Pointers
-from viterbium.hdl.decoders.search.pool.jobs import Geometry
 from viterbium.hdl.decoders.search.ranked.parallel_engine import ParallelEngine
 from viterbium.hdl.decoders.search.ranked.rule import Rule
 from viterbium.hdl.decoders.search.ranked.serial_engine import SerialEngine
-from viterbium.hdl.decoders.search.stream_core import give_turns
+from viterbium.hdl.decoders.search.stream.stream_core import give_turns
 
 #: More frames than this add nothing to a serial engine, whose loop they already fill.
 _MOST_SERIAL_SLOTS = 8

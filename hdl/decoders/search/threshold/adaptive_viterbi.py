@@ -5,7 +5,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.search.lanes import Lanes
-from viterbium.hdl.decoders.search.stream_core import StreamCore
+from viterbium.hdl.decoders.search.stream.stream_core import StreamCore
 from viterbium.hdl.decoders.search.threshold.input_queue import InputQueue
 from viterbium.hdl.decoders.search.threshold.threshold_engine import ThresholdEngine
 from viterbium.hdl.parts.core import Core

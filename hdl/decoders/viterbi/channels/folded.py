@@ -5,8 +5,8 @@ from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from viterbium.hdl.decoders.viterbi.acs import metric_width
-from viterbium.hdl.decoders.viterbi.folded_acs import FoldedAcs, best_state_of
+from viterbium.hdl.decoders.viterbi.metrics.acs import metric_width
+from viterbium.hdl.decoders.viterbi.metrics.folded_acs import FoldedAcs, best_state_of
 from viterbium.hdl.decoders.viterbi.survivors.serial_walk import SerialWalk
 from viterbium.hdl.parts.channels import ChannelTable, with_channel
 from viterbium.hdl.parts.core import Core

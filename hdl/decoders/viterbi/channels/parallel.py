@@ -5,10 +5,10 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from viterbium.hdl.decoders.viterbi.acs import metric_width
-from viterbium.hdl.decoders.viterbi.branch_metrics import BranchMetrics
 from viterbium.hdl.decoders.viterbi.channels.traceback import ChannelTraceback
-from viterbium.hdl.decoders.viterbi.interleaved_acs import InterleavedAcs
+from viterbium.hdl.decoders.viterbi.metrics.acs import metric_width
+from viterbium.hdl.decoders.viterbi.metrics.branch_metrics import BranchMetrics
+from viterbium.hdl.decoders.viterbi.metrics.interleaved_acs import InterleavedAcs
 from viterbium.hdl.parts.channels import ChannelTable, with_channel
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout

@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from viterbium.hdl.decoders.viterbi.folded_acs import FoldedAcs
+from viterbium.hdl.decoders.viterbi.metrics.folded_acs import FoldedAcs
 from viterbium.hdl.parts.pipeline import delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.sim_model.decoders.viterbi.frames import Schedule

@@ -19,9 +19,9 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from viterbium.hdl.decoders.viterbi.acs import metric_width
-from viterbium.hdl.decoders.viterbi.branch_metrics import BranchMetrics
-from viterbium.hdl.decoders.viterbi.interleaved_acs import InterleavedAcs
+from viterbium.hdl.decoders.viterbi.metrics.acs import metric_width
+from viterbium.hdl.decoders.viterbi.metrics.branch_metrics import BranchMetrics
+from viterbium.hdl.decoders.viterbi.metrics.interleaved_acs import InterleavedAcs
 from viterbium.hdl.decoders.viterbi.survivors.survivor_memory import SELECT_BITS, narrowed
 from viterbium.hdl.parts.pipeline import bundle, delayed, staged
 from viterbium.hdl.parts.ring import PipelinedRam, power_of_two

@@ -7,13 +7,13 @@ from amaranth.hdl import Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In
 
-from viterbium.hdl.decoders.search.pool.jobs import Geometry
+from viterbium.hdl.decoders.search.jobs import Geometry
 from viterbium.hdl.decoders.search.pool.pool_core import PoolCore
 from viterbium.hdl.decoders.search.pool.workers import ParallelWorker, SerialWorker, Worker
 from viterbium.hdl.decoders.search.ranked.parallel_engine import PacedEngine, lap_clocks
 from viterbium.hdl.decoders.search.ranked.rule import AncestorRule, Rule
 from viterbium.hdl.decoders.search.ranked.serial_engine import SerialEngine
-from viterbium.hdl.decoders.search.stream_core import StreamCore
+from viterbium.hdl.decoders.search.stream.stream_core import StreamCore
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import step_layout
 from viterbium.hdl.parts.pipeline import link

@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.decoders.viterbi.acs import odd_mask
+from viterbium.hdl.decoders.viterbi.metrics.acs import odd_mask
 from viterbium.hdl.families.family import family_of
 from viterbium.hdl.families.portable import Family
 from viterbium.hdl.parts.pipeline import delayed
