@@ -66,7 +66,8 @@ class Subject:
         link, where = self.job.link, self.where
         is_plain = not (quantiser := link.find(Quantise)) or not quantiser.options()
         takes_points = link.modulation and where.engine == "rtl" and not where.opened
-        return for_hardware(link) if takes_points and is_plain else link
+        has_channels = link.has_code and link.decoding.decoder.streams > 1  # no chain has those
+        return for_hardware(link) if takes_points and is_plain and not has_channels else link
 
     @cached_property
     def stages(self) -> Sequence[Stage]:

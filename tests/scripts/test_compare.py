@@ -91,7 +91,9 @@ def test_a_users_output_may_hold_all_frames_or_the_good_ones(viterbium, frames):
     assert result.status == 1 and f"(bit 63 of frame {len(lines) - 1})" in result.out.decode()
 
 
-@pytest.mark.parametrize(("option", "has_demapper"), [("", True), ("--invert", False)])
+@pytest.mark.parametrize(
+    ("option", "has_demapper"), [("", True), ("--invert", False), ("--channels 2", False)]
+)
 def test_the_demappers_core_is_compared_too(viterbium, option, has_demapper):
     result = viterbium(f"compare --code k3 --frame 30 --modulation 16qam {option} --vcd run.vcd")
     assert "equals" in result.lines[0]
