@@ -13,9 +13,9 @@ from viterbium.lab.sweeps.planning import RECORDING_OPTIONS, SIGNAL_OPTIONS
 from viterbium.lab.sweeps.report import table
 from viterbium.lab.sweeps.trial import UNCODED, UNQUANTISED
 from viterbium.scripts.console import progress
-from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.engines import engine_options
+from viterbium.scripts.options.help import Subcommand
 from viterbium.scripts.options.sweep import channel_options, parse_ebn0, parse_varied
 from viterbium.sim_model import InputError
 from viterbium.sim_model.decoding.description import ALGORITHMS

@@ -11,9 +11,9 @@ from viterbium.lab.choices import Choices
 from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import DECODED_FORMATS, STANDARD_STREAM
 from viterbium.scripts.console import progress
-from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.engines import engine_options
+from viterbium.scripts.options.help import Subcommand
 from viterbium.scripts.options.receive import reading_options
 
 

@@ -4,8 +4,8 @@ import click
 
 from viterbium.lab.choices import Choices, link_options
 from viterbium.scripts.console import progress, say
-from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options
+from viterbium.scripts.options.help import Subcommand
 from viterbium.sim_model import design_crc
 from viterbium.sim_model.codes.crc_design import WIDEST
 

@@ -12,8 +12,8 @@ from viterbium.lab.formats.names import (
     SYMBOL_FORMATS,
 )
 from viterbium.scripts.console import progress, warn
-from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
+from viterbium.scripts.options.help import Subcommand
 from viterbium.scripts.options.receive import given_options, text_options
 from viterbium.sim_model import InputError
 from viterbium.sim_model.decoding.description import ALGORITHMS

@@ -11,10 +11,10 @@ from viterbium.hdl.families.family import FAMILIES
 from viterbium.hdl.system.axi import SYMBOL_FORMATS
 from viterbium.lab.choices import Choices
 from viterbium.scripts.console import say
-from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.cores import CoreChoice, core_options
 from viterbium.scripts.options.describe import description_options
 from viterbium.scripts.options.folder import force_option
+from viterbium.scripts.options.help import Subcommand
 from viterbium.sim_model import InputError
 from viterbium.toolchain.export.generate import generate, generate_v7
 

@@ -12,8 +12,8 @@ from viterbium.hdl.parts.stage import maker_of
 from viterbium.lab.choices import Choices, declared, stage_kinds
 from viterbium.lab.links import named_links
 from viterbium.scripts.console import flag_of
-from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import grouped, link_option
+from viterbium.scripts.options.help import Subcommand
 from viterbium.sim_model import Link, Port, free_distance
 from viterbium.sim_model.codes.presets import PRESETS
 from viterbium.sim_model.decoding.description import ALGORITHMS

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from viterbium.lab.pictures.plotting import plot_files
-from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import link_option
+from viterbium.scripts.options.help import Subcommand
 from viterbium.toolchain.files import note_inputs
 
 

@@ -13,9 +13,9 @@ from viterbium.hdl.families.unrouted import Area
 from viterbium.lab.captures.report import FORMAT_VERSION
 from viterbium.lab.choices import Choices
 from viterbium.scripts.console import progress
-from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.cores import CoreChoice, core_options
 from viterbium.scripts.options.describe import description_options
+from viterbium.scripts.options.help import Subcommand
 from viterbium.sim_model import InputError
 from viterbium.toolchain.files import replacing
 from viterbium.toolchain.flow.area import measure_area, require_unrouted

@@ -11,8 +11,8 @@ from viterbium.lab.captures.tracing import USUALLY_DRAWN, draw_trace, first_fram
 from viterbium.lab.choices import Choices, declared, stage_kinds
 from viterbium.lab.pictures.writing import picture_format, save_picture
 from viterbium.scripts.console import progress, say
-from viterbium.scripts.help import Subcommand
 from viterbium.scripts.options.describe import description_options, is_typed
+from viterbium.scripts.options.help import Subcommand
 from viterbium.scripts.options.receive import reading_options
 from viterbium.sim_model import InputError, decode
 from viterbium.sim_model.decoding.description import ALGORITHMS

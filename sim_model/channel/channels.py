@@ -45,7 +45,7 @@ class Channel:
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
-            raise InputError(f"`channel` must be one of {', '.join(KINDS)}, not {self.kind}")
+            raise InputError(f"`channel_model` must be one of {', '.join(KINDS)}, not {self.kind}")
         if self.modulation not in MODULATIONS:
             raise InputError(
                 f"`modulation` must be one of {', '.join(MODULATIONS)}, not {self.modulation}"
