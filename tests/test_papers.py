@@ -36,7 +36,7 @@ def test_every_stored_result_is_used(name, tmp_path, monkeypatch):
 
 def test_every_cited_paper_is_in_the_bibliography():
     text = " ".join(" ".join(path.read_text() for path in DOCS.glob("*.md")).split())
-    cited = set(re.findall(r"\[([^]]+)\]\(bibliography.md#papers\)", text))
+    cited = set(re.findall(r"\[([^][]+)\]\(bibliography.md#papers\)", text))
     listed = re.findall(r"(?m)^\| (.+?) \|", (DOCS / "bibliography.md").read_text())
     assert cited and not cited - set(listed)
 

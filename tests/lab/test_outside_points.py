@@ -35,3 +35,8 @@ def test_a_sweep_sends_its_points_through_as_much_noise(shell, tmp_path):
     plain, turned = (p["counts"] for p in json.loads((tmp_path / "r.json").read_text())["points"])
     assert 0.85 < turned["frame_errors"] / plain["frame_errors"] < 1.25
     assert "only adds Gaussian noise" in shell(f"viterbium ber {LINK} {budget} --exact-demap", 2)
+
+
+def test_generate_gives_a_bench_that_passes(shell, tmp_path):
+    assert shell.bench(LINK).startswith("PASS")
+    assert '"quarter_turn": true' in (tmp_path / "link/manifest.json").read_text()
