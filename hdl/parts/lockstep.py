@@ -58,14 +58,17 @@ class Lockstep:
 
 
 class DelayLine(wiring.Component):
-    """A shift register of ``delay`` words in block RAM. After a reset it holds zeros."""
+    """A shift register of ``delay`` words in block RAM.
+
+    After a reset it holds zeros, or zeros in the ``cleared`` top bits and anything below them.
+    """
 
     #: The shortest delay, in which no word is read as it is written.
     SHORTEST = PipelinedRam.latency + 1
 
-    def __init__(self, shape: ShapeLike, delay: int) -> None:
+    def __init__(self, shape: ShapeLike, delay: int, cleared: int | None = None) -> None:
         assert delay >= self.SHORTEST
-        self._delay = delay
+        self._delay, self._cleared = delay, slice(cleared and -cleared, None)
         super().__init__({"advance": In(1, init=1), "word": In(shape), "late": Out(shape)})
 
     def elaborate(self, platform: object) -> Module:
@@ -80,8 +83,10 @@ class DelayLine(wiring.Component):
             ram.write_word.eq(self.word),
             ram.advance.eq(self.advance),
             ram.read_address.eq(reading),
-            self.late.eq(Mux(is_full, ram.read_word, 0)),
+            self.late.eq(ram.read_word),
         ]
+        with m.If(~is_full):
+            m.d.comb += Value.cast(self.late)[self._cleared].eq(0)
         with m.If(self.advance):
             m.d.sync += [writing.eq(writing + 1), reading.eq(reading + 1)]
             with m.If(writing == self._delay - 1):
@@ -89,9 +94,11 @@ class DelayLine(wiring.Component):
         return m
 
 
-def delayed_in_ram(m: Module, value: Value, delay: int, advance: Value | int = 1) -> Value:
+def delayed_in_ram(
+    m: Module, value: Value, delay: int, advance: Value | int = 1, cleared: int | None = None
+) -> Value:
     """``value`` as it was ``delay`` advances ago. A RAM needs ``advance`` even in a ``body``."""
-    line = DelayLine(value.shape(), delay)
+    line = DelayLine(value.shape(), delay, cleared)
     m.submodules += line
     m.d.comb += [line.advance.eq(advance), line.word.eq(value)]
     return line.late

@@ -8,8 +8,8 @@ from amaranth.utils import exact_log2
 
 from viterbium.hdl.codes.reed_solomon.arithmetic import rebased, scaled
 from viterbium.hdl.codes.reed_solomon.corrector import Corrector
-from viterbium.hdl.parts.layouts import status_widths
-from viterbium.hdl.parts.pipeline import buffered, delayed, fires
+from viterbium.hdl.parts.layouts import status_widths, without_status
+from viterbium.hdl.parts.pipeline import buffered, delayed, fires, link
 from viterbium.hdl.parts.ring import PipelinedRam, power_of_two
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import reed_solomon
@@ -36,7 +36,7 @@ class ReedSolomon(StageCore):
         self._data_bytes = stage.output.frame // 8
         self._corrector = Corrector(stage.code, self._bytes // self._depth)
         each = self._corrector.clocks + PipelinedRam.latency + 2
-        clocks = self._bytes + self._depth * each + self._data_bytes + PipelinedRam.latency + 2
+        clocks = self._bytes + self._depth * each + self._data_bytes + PipelinedRam.latency + 3
         self.bits_per_clock = 8 * self._bytes / clocks
         self._busy_clocks, self.implied_options = clocks - self._bytes, _basis(stage)
         super().__init__(stage, given)
@@ -50,8 +50,11 @@ class ReedSolomon(StageCore):
         m.submodules.frame = frame = PipelinedRam(8, size)
         m.submodules.errors = errors = PipelinedRam(8, size)
         m.submodules.corrector = corrector = self._corrector
-        output, byte = stream.Signature(self.o.payload.shape()).create(), self.i.payload
-        wiring.connect(m, buffered(m, output), wiring.flipped(self.o))
+        output, byte = (
+            stream.Signature(without_status(self.o.payload.shape())).create(),
+            self.i.payload,
+        )
+        link(m, buffered(m, output), self.o)
 
         # All states share one address. `is_good` has a bit for each codeword, set if it could be
         # corrected. It rotates as each byte leaves, so bit 0 belongs to that byte's codeword.
@@ -124,7 +127,7 @@ class ReedSolomon(StageCore):
             with m.State("DRAIN"):
                 m.d.comb += advance.eq(output.ready)
                 m.d.sync += address.eq(0)
-                with m.If(fires(output) & output.payload.last):
+                with m.If(fires(self.o) & self.o.payload.last):
                     m.next = "STORE"
 
         with m.If(advance):
@@ -144,7 +147,8 @@ class ReedSolomon(StageCore):
             errors.write.eq(corrector.gives),
             errors.write_word.eq(corrector.error),
             output.valid.eq(was_given),
-            output.payload.eq(status),
+            # The status stays as it is until the frame has left, so it needs no buffer.
+            *(self.o.payload[name].eq(status[name]) for name in status_widths(status.shape())),
             output.payload.data.eq(_in_order(self.stage, corrected)),
             output.payload.keep.eq(1),
             output.payload.last.eq(was_last),

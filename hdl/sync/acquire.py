@@ -179,7 +179,7 @@ class Acquire(StageCore):
             **{name: best.quality >= least + unpaid for name, least in leasts.items()},
         )
         match = delayed(m, match, reset=True, name="graded")
-        return bundle(item=item, **{name: match[name] for name in match.shape().members})
+        return bundle(**{name: match[name] for name in match.shape().members}, item=item)
 
     def _judge(self, m: Module, match: data.View) -> tuple[Value, data.View, Value, Value, list]:
         """Whether a cut opens; and for the beat before: its cut, if it has one, and if it ends.

@@ -116,8 +116,8 @@ class Lock(StageCore):
             delay = (
                 (comb.teeth - 1) * comb.length + judged + 2 + (comb.watch.late if comb.watch else 0)
             )
-            marks = delayed_in_ram(m, steps.given.mark, delay, steps.advance)
-            m.d.comb += steps.output.mark.eq(delayed(m, marks, name="marks"))
+            marks = delayed_in_ram(m, steps.given.mark, delay + 1, steps.advance)
+            m.d.comb += steps.output.mark.eq(marks)
         return steps.finish(emits=emits, ends=item.last)
 
     def _as(self, kind: Next, reading: Value) -> Value:

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from amaranth.hdl import Module, Signal, Value
 
 from viterbium.hdl.parts.lockstep import delayed_in_ram
-from viterbium.hdl.parts.pipeline import delayed
 from viterbium.sim_model.sync.watch import NEXT_BITS, Next, Watch
 
 
 def held_back(m: Module, value: Value, watch: Watch | None, advance: Value) -> Value:
-    """``value``, as many beats later as the watch looks ahead of the place that is judged."""
-    if not watch:
-        return value
-    return delayed(m, delayed_in_ram(m, value, watch.late - 1, advance), reset=True, name="judged")
+    """``value``, as many beats later as the watch looks ahead of the place that is judged.
+
+    Its top field is a :meth:`Lockstep.item`, whose two flags say whether the rest means anything.
+    """
+    return delayed_in_ram(m, value, watch.late, advance, cleared=2) if watch else value
 
 
 def watch_ages(watch: Watch | None, length: int) -> list[int]:

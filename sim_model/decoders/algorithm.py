@@ -32,6 +32,8 @@ class Algorithm(ABC):
     largest_k: ClassVar[int] = LARGEST_TRELLIS_K
     #: Whether the core holds a whole frame, so that there must be a ``max_frame``.
     stores_frames: ClassVar[bool] = False
+    #: Whether a frame that it decodes to its end is meant to be trusted, even with no CRC.
+    needs_no_check: ClassVar[bool] = False
     #: Whether every frame must have exactly ``frame`` bits.
     fixed_length: ClassVar[bool] = False
     #: Whether it may need many steps to find the path of a stream that starts in another state.

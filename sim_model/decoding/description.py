@@ -190,13 +190,12 @@ class Description(Task):
         """The test of a frame's fit to its symbols.
 
         It has its margin where a check promises protection, but would let too much noise pass.
+        A CRC below 8 bits promises none: it is there to choose from a list.
         """
-        passes = self.decoder.false_accepts(self)
-        if passes is None:
-            bits = self.check_bits
-            passes = _USUAL_TRIES * 0.5**bits if bits >= _SHORTEST_CHECK else 0
+        passes = self.decoder.false_accepts(self) or _USUAL_TRIES * 0.5**self.check_bits
+        promises = self.check_bits >= _SHORTEST_CHECK or self.decoder.needs_no_check
         scale = self.decoder.step_scale(self.soft_bits)
-        return Fit.of(self, has_margin=passes > _MOST_FALSE_ACCEPTS, scale=scale)
+        return Fit.of(self, has_margin=promises and passes > _MOST_FALSE_ACCEPTS, scale=scale)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the description in JSON's types."""

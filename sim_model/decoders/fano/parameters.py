@@ -52,7 +52,7 @@ class Fano(Algorithm):
     summary = "sequential decoding of one path, with work that follows the noise; K 3 to 32"
     terminations = (Termination.ZERO_TAIL,)
     largest_k = CONSTRAINT_LENGTHS[-1]
-    stores_frames = True
+    stores_frames = needs_no_check = True
     limit_option = "effort"
 
     effort: int = option(1000, "fano: the most moves for each step of a frame. [1000]")
@@ -84,10 +84,6 @@ class Fano(Algorithm):
         if self.metrics[0] >= self.metrics[-1]:
             raise InputError("`metrics` must rise from the surest 0 to the surest 1; reverse it")
         return self
-
-    def false_accepts(self, description: Task) -> float:
-        """With enough ``effort``, the search comes to an end in noise too."""
-        return 0.5**description.check_bits
 
     def status_widths(self, task: Task) -> dict[str, int]:
         assert task.max_steps
