@@ -78,8 +78,8 @@ class ListViterbi(Algorithm):
         needed = math.ceil(math.log2(self.survivors / _MOST_FALSE_ACCEPTS))
         return [
             f"`survivors={self.survivors}` is a long list for a CRC of {task.check_bits} bits: "
-            f"{share:.0%} of frames of pure noise will pass it, and only their fit can reject them; "
-            f"if that matters, lower it or use {needed} bits or more"
+            f"{share:.0%} of frames of pure noise will pass it, and only their fit can reject "
+            f"them; if that matters, lower it or use {needed} bits or more"
         ]
 
     def false_accepts(self, description: Task) -> float:
