@@ -6,7 +6,7 @@ from viterbium.lab.choices import Choices, link_options
 from viterbium.scripts.console import progress, say
 from viterbium.scripts.options.describe import description_options
 from viterbium.scripts.options.help import Subcommand
-from viterbium.sim_model import design_crc
+from viterbium.sim_model import InputError, design_crc
 from viterbium.sim_model.codes.crc_design import WIDEST
 
 _OTHERS = set(link_options()) - {
@@ -24,6 +24,8 @@ _OTHERS = set(link_options()) - {
 @click.option("--width", type=int, required=True, help=f"Bits in the CRC, 1 to {WIDEST}.")
 def command(choices: Choices, width: int) -> None:
     """Find the CRC with the best distance spectrum, and print it as --crc takes it."""
+    for decoder in (stage for stage in choices.stages() if stage.is_decoder()):
+        raise InputError(f"this needs a convolutional code, and stage {decoder.name} has none")
     description = choices.but(**dict.fromkeys(_OTHERS)).for_transmitter().description()
     with progress("Searching codewords of weight") as show:
         crc, spectrum, equals = design_crc(description, width=width, show=show)

@@ -76,7 +76,9 @@ def test_generate_gives_benches_that_pass(shell, link):
     assert shell.bench(f"{link} --core transmitter", "transmitter").startswith("PASS")
 
 
-@pytest.mark.parametrize("command", ["trace in.s8 -o t.png", "build --board icebreaker -o b"])
+@pytest.mark.parametrize(
+    "command", ["trace in.s8 -o t.png", "design --width 4", "build --board icebreaker -o b"]
+)
 def test_what_needs_a_convolutional_code_says_so(shell, tmp_path, command):
     (tmp_path / "in.s8").write_bytes(bytes(range(144)))
     (tmp_path / "link.toml").write_text("copies = 3\nframe = 48\n")
