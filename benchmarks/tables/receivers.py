@@ -10,7 +10,7 @@ from viterbium.hdl.parts.payloads import Payload, framed, symbol_beats
 from viterbium.lab.choices import Choices
 from viterbium.lab.cores import make_core
 from viterbium.sim_model.channel.modulation import MODULATIONS
-from viterbium.toolchain.simulation.rtl import CoreEngine
+from viterbium.toolchain.simulation.rtl import CompiledSimulation
 
 PAGE = "benchmarks.md"
 _STREAM = {"code": "dvb-s", "rate": "3/4", "soft_bits": 3, "status": False}
@@ -58,7 +58,7 @@ def _frame(core: Receiver, bits: int, choice: int, modulation: int) -> list[Payl
 def _bits_per_clock(core: Receiver, bits: int) -> list[float]:
     """For each pattern in each modulation."""
     rates, layout = [], core.i.payload.shape()
-    with CoreEngine(core.description, core) as engine:
+    with CompiledSimulation(core) as engine:
         for choice in np.ndindex(core.hardware.codings, max(1, len(core.hardware.modulations))):
             beats = [layout.const(beat).as_bits() for beat in _frame(core, bits, *choice)]
             clocks = [engine.clocks]

@@ -8,7 +8,7 @@ from viterbium.lab import make_link
 from viterbium.sim_model import Link, Piece
 from viterbium.sim_model.stages.reed_solomon import ReedSolomon
 from viterbium.sim_model.streams.stage import Run
-from viterbium.toolchain.simulation.rtl import CoreEngine
+from viterbium.toolchain.simulation.rtl import CompiledSimulation
 
 PAGE = "benchmarks.md"
 #: The options, the device, the least Mbit/s and the most LUTs.
@@ -36,7 +36,7 @@ def _damaged(link: Link, payloads: np.ndarray, rng: np.random.Generator) -> Piec
 
 def _bits_per_clock(link: Link) -> float:
     core, rng, clocks = LinkCore(link), np.random.default_rng(1), [0]
-    with CoreEngine(link.decoding, core) as engine:
+    with CompiledSimulation(core) as engine:
         for frames in _FRAMES:
             payloads = link.random_payloads(rng, frames, 0)
             output = engine.transfer(core.traffic.beats(_damaged(link, payloads, rng)), frames)

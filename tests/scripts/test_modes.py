@@ -12,7 +12,7 @@ from viterbium.lab import make_link
 from viterbium.lab.choices import Choices
 from viterbium.lab.cores import make_core
 from viterbium.sim_model import Code, Description, InputError, decode, transmit
-from viterbium.toolchain.simulation.rtl import CoreEngine
+from viterbium.toolchain.simulation.rtl import CompiledSimulation
 
 CCSDS = ("1/2", "2/3", "3/4", "5/6", "7/8")
 
@@ -46,7 +46,7 @@ def test_each_frame_gets_what_its_code_gives_alone(options, alone):
         sent = symbol_beats(mode.puncture.remove(symbols), core.traffic.port.beat)
         beats += [layout.const(beat | {"pattern": number}).as_bits() for beat in sent]
         expected.append(decode(mode, symbols))
-    with CoreEngine(core.description, core) as engine:
+    with CompiledSimulation(core) as engine:
         found = engine.transfer(np.array(beats, np.uint64), len(expected))
     assert [bits.tolist() for bits in found.frames] == [each.bits.tolist() for each in expected]
     for name, values in found.status.items():

@@ -9,7 +9,7 @@ from viterbium.hdl import LinkCore, find_crc
 from viterbium.lab import make_link
 from viterbium.sim_model import Code, Description, Fano, Piece, decode, quantise, transmit
 from viterbium.sim_model.decoding.description import ALGORITHMS
-from viterbium.toolchain.simulation.rtl import CoreEngine
+from viterbium.toolchain.simulation.rtl import CompiledSimulation
 
 WORD = air.bits_of("1ACFFC1D")
 K7, CRC8 = Code.parse("171,133"), find_crc("CRC-8/SMBUS")
@@ -58,7 +58,7 @@ def good_frames(decoded):
 
 def on_the_core(link, samples):
     core = LinkCore(link)
-    with CoreEngine(link.decoding, core) as engine:
+    with CompiledSimulation(core) as engine:
         beats = core.traffic.beats(Piece.of_stream(samples, last=True))
         return engine.transfer(beats, silence=core.longest_silence)
 

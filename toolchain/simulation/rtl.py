@@ -248,18 +248,3 @@ class RtlEngine(Engine):
 
     def close(self) -> None:
         self._simulation.close()
-
-
-class CoreEngine(RtlEngine):
-    """In place of the decoder, any ``core`` that takes symbols and gives bits."""
-
-    def __init__(self, description: Description, core: Core) -> None:
-        super().__init__(description, simulate=lambda *_: CompiledSimulation(core))
-        self._dealer = None
-        self.symbols_a_step = self._simulation.ports.last_bit // (description.soft_bits + 1)
-
-    def transfer(self, beats: npt.NDArray, frames: int = 0, silence: int = 0) -> Decoded:
-        """As :meth:`Simulation.transfer`."""
-        decoded = self._simulation.transfer(beats, frames, silence)
-        self.clocks = self._simulation.clocks
-        return decoded
