@@ -82,16 +82,18 @@ class Impatient(wiring.Component):
         ("ccsds", {"code": "k3"}),
         (None, {"code": "k3", "frame": 160, "reed_solomon": "204,188"}),
         soak("ccsds", {}),
+        soak("ccsds", {"code": "k3", "modulation": "qpsk"}),
         soak("ccsds", {"rs_depth": 2}),
         soak("galileo-inav", {}),
         soak("sbas", {}),
     ],
-    ids=["ccsds-k3", "terminated", "ccsds", "ccsds-deep", "galileo", "sbas"],
+    ids=["ccsds-k3", "terminated", "ccsds", "points", "ccsds-deep", "galileo", "sbas"],
 )
 def test_a_source_that_cannot_wait_loses_nothing(tmp_path, name, options):
     core = LinkCore(link := make_link(name, **options))
     vectors = core.traffic.vectors(core.traffic.noisy_input(0, 9, np.random.default_rng(1), 4))
     assert sum(beat["last"] and beat["good"] for beat in vectors.expected) >= 2
-    beats = round(link.payload_bits / link.rate / core.traffic.port.beat)
+    symbols_a_beat = link.modulation.bits if link.modulation else core.traffic.port.beat
+    beats = round(link.payload_bits / link.rate / symbols_a_beat)
     rig = Impatient(core, beats, core.input_queue.clocks)
     check_core(tmp_path, rig, vectors.sent, vectors.expected, patience=20000, stalls=False)

@@ -54,6 +54,8 @@ CASES = [
         for name in named_links()
         if not stages_on_the_host(make_link(name))
     ),
+    soak("--link ccsds --code k3 --modulation qpsk --bit-order lsb"),
+    soak("--code k3 --sync-word 1ACFFC1D --frame 72 --crc CRC-8/SMBUS --coded-sync"),
     soak("--code 171,133"),
     soak("--mode 802.11 --mode lte"),
     soak("--code k3 --wide --lanes 2 --puncture 1110"),

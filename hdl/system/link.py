@@ -20,6 +20,8 @@ from viterbium.hdl.system.assembly import assemble
 from viterbium.hdl.system.traffic import Traffic
 from viterbium.sim_model import Description, InputError, Kind, Link, Stage
 from viterbium.sim_model.base.errors import require_type
+from viterbium.sim_model.channel.modulation import MODULATIONS
+from viterbium.sim_model.stages.demap import FixedDemap
 from viterbium.sim_model.system.request import Hardware
 
 #: For :attr:`LinkCore.longest_silence`: steps that may wait before the decoder, clocks that a
@@ -107,11 +109,19 @@ class LinkCore(Series):
         if self.bits_per_clock:
             self.bits_per_clock *= prod(s.share for s in self.stages if s.takes.is_decoded)
         self.gives = self.stages[-1].output
-        if self.bits_per_clock and link.payload_bits and self.gives.has_one_length:
-            beats = link.payload_bits / link.rate / taken.beat
-            clocks = max(beats, (self.gives.frame or 0) / self.bits_per_clock) + row.stall
-            if self.hardware.codings == 1 and not link.is_bare:
-                self.input_queue = QueueNeed(row.stall + _QUEUE_SLACK, ceil(clocks))
+        self.input_queue = self._queue_need(row.stall, taken.beat)
+
+    def _queue_need(self, stall: int, beat: int) -> QueueNeed | None:
+        """A frame takes as long as its symbols or its bits do, and then the ``stall``."""
+        link, gives = self.link, self.stages[-1].output
+        is_regular = gives.has_one_length and self.hardware.codings == 1 and not link.is_bare
+        if not (is_regular and self.bits_per_clock and gives.frame and link.payload_bits):
+            return None
+        if (demap := link.find(FixedDemap)) and demap.is_wide:  # at most two symbols a clock
+            names = demap.modulations or (str(demap.modulation),)
+            beat = min(2, *(MODULATIONS[name].bits for name in names))
+        clocks = max(link.payload_bits / link.rate / beat, gives.frame / self.bits_per_clock)
+        return QueueNeed(stall + _QUEUE_SLACK, ceil(clocks + stall))
 
     @property
     def gives_bytes(self) -> bool:

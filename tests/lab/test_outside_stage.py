@@ -29,3 +29,8 @@ def test_compare_runs_its_core(shell, tmp_path):
 
 def test_generate_gives_a_bench_that_passes(shell):
     assert shell.bench(LINK).startswith("PASS")
+
+
+def test_it_joins_a_core_whose_frames_choose_their_pattern(shell, tmp_path):
+    assert shell.bench(f"{LINK} --pattern 1 --pattern 1110").startswith("PASS")
+    assert "| flip_every | `3` |" in (tmp_path / "link" / "viterbium_link.md").read_text()

@@ -3,7 +3,7 @@
 _WORDS, _REGISTERS = "export/test_buses partial", "export/test_buses registers"
 
 TABLE = {
-    ("hdl/system/assembly.py", "export/test_data_sheet terminated"): [
+    ("hdl/system/assembly.py", "export/test_data_sheet ccsds-k3"): [
         ("stalls that the queue leaves out", "0 if is_queued else core.stall", "0"),
     ],
     ("hdl/parts/packer.py", _WORDS): [
