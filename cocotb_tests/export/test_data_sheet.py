@@ -91,7 +91,8 @@ class Impatient(wiring.Component):
 )
 def test_a_source_that_cannot_wait_loses_nothing(tmp_path, name, options):
     core = LinkCore(link := make_link(name, **options))
-    vectors = core.traffic.vectors(core.traffic.noisy_input(0, 9, np.random.default_rng(1), 4))
+    frames, rng = max(4, 3000 // link.description.frame), np.random.default_rng(1)
+    vectors = core.traffic.vectors(core.traffic.noisy_input(0, 9, rng, frames))
     assert sum(beat["last"] and beat["good"] for beat in vectors.expected) >= 2
     symbols_a_beat = link.modulation.bits if link.modulation else core.traffic.port.beat
     beats = round(link.payload_bits / link.rate / symbols_a_beat)

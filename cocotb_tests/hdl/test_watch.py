@@ -14,7 +14,7 @@ from viterbium.sim_model import ERASED, Piece, quantise
 from viterbium.sim_model.sync.acquisition import Acquisition
 from viterbium.sim_model.sync.watch import Next
 
-WORD = "1ACFFC1D"
+WORD, INVERTED = "1ACFFC1D", "E53003E2"
 
 
 def slips(watch):
@@ -76,7 +76,7 @@ def streams_for(comb, rng):
     cases = [(late_by, WORD, meaning) for late_by, meaning in slips(comb.watch)]
     return [
         (np.concatenate(two_frames(comb.frame, late_by, rng, (WORD, word))), meaning)
-        for late_by, word, meaning in [*cases, (0, "E53003E2", Next.INVERTED)]
+        for late_by, word, meaning in [*cases, (0, INVERTED, Next.INVERTED)]
     ]
 
 
@@ -102,7 +102,7 @@ def test_uncoded_sync(tmp_path):
 @pytest.mark.parametrize("frame", [72, 20], ids=["watched", "too short to watch"])
 def test_terminate(tmp_path, frame):
     link, rng = (
-        make_link(code="13,-15", sync_word="1ACFFC1D", frame=frame, coded_sync=True),
+        make_link(code="13,-15", sync_word=INVERTED, frame=frame, coded_sync=True),
         np.random.default_rng(4),
     )
     (model, core), plan = stage_of(link, "terminate"), named(link, "terminate").plan

@@ -3,8 +3,12 @@
 _WORDS, _REGISTERS = "export/test_buses partial", "export/test_buses registers"
 
 TABLE = {
-    ("hdl/system/assembly.py", "export/test_data_sheet ccsds-k3"): [
-        ("stalls that the queue leaves out", "0 if is_queued else core.stall", "0"),
+    ("hdl/system/link.py", "export/test_data_sheet terminated"): [
+        (
+            "a link that is said never to stall",
+            "stall + _QUEUE_SLACK, ceil(clocks + stall)",
+            "_QUEUE_SLACK, ceil(link.payload_bits / link.rate)",
+        ),
     ],
     ("hdl/parts/packer.py", _WORDS): [
         ("a byte's bottom bit first", "word_select(byte, 8)[self._order]", "word_select(byte, 8)"),
