@@ -1,5 +1,7 @@
 """The status of several channels' frames."""
 
+from dataclasses import replace
+
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -51,10 +53,12 @@ class ChannelStatus(wiring.Component):
     def __init__(self, description: Description, *, capacity: int) -> None:
         self._description, self._channels = description, description.decoder.streams
         self._position_bits = ceil_log2(capacity)
+        # Erased steps stand in for a tail that was not sent, and must cost the frame nothing.
+        fit, padding = description.fit, description.code.memory - description.tail
+        fit = replace(fit, credit=fit.credit + fit.cost * padding)
+        longest = description.max_steps and description.max_steps + padding
         self._tally = (
-            Tally(description.fit, description.code.n, longest=description.max_steps)
-            if description.status
-            else None
+            Tally(fit, description.code.n, longest=longest) if description.status else None
         )
         self.latency = (
             _CLOCKS + description.code.memory + (self._tally.clocks if self._tally else 0)

@@ -76,16 +76,15 @@ def test_compare_sends_frames_through_every_channel(viterbium):
     assert result.status == 0 and b"60 frames" in result.out
 
 
-@pytest.mark.soak
 @pytest.mark.parametrize(
     ("code", "general", "options"),
     [
-        ("171,133", {}, {"channels": 2}),
-        ("557,663,711", {"status": False}, {"channels": 3}),
-        ("7,5", {"max_frame": 300, "crc": Crc(8, 7)}, {"channels": 64}),
+        soak("171,133", {}, {"channels": 2}),
+        soak("557,663,711", {"status": False}, {"channels": 3}),
+        soak("7,5", {"max_frame": 300, "crc": Crc(8, 7)}, {"channels": 64}),
         ("23,35", {"termination": "truncated"}, {"channels": 9, "best_state": True}),
-        ("171,133", {"max_frame": 900}, {"channels": 32, "acs_units": 4}),
-        ("171,133", {}, {"channels": 3, "acs_units": 32, "best_state": True}),
+        soak("171,133", {"max_frame": 900}, {"channels": 32, "acs_units": 4}),
+        soak("171,133", {}, {"channels": 3, "acs_units": 32, "best_state": True}),
     ],
 )
 def test_many_frames_in_any_pieces_and_a_slow_sink(code, general, options):
