@@ -81,7 +81,7 @@ def test_a_page_passes_only_whole_and_in_order(tmp_path):
     def page(wrong_bit=None):
         bits = rng.integers(0, 2, 196)
         bits[[0, 114]] = 0, 1
-        bits = np.concatenate([with_crc24q(bits), rng.integers(0, 2, 8)]).astype(np.uint8)
+        bits = np.concatenate([with_crc24q(bits), np.ones(8)]).astype(np.uint8)
         bits[wrong_bit or slice(0)] ^= 1
         return list(bits.reshape(2, 114))
 
