@@ -239,7 +239,7 @@ def evaluate(values):
 
 
 def test_synth_reports_routed_figures(viterbium):
-    (line,) = viterbium("synth --code k3 --device up5k --report report.json").lines
+    (line,) = viterbium("synth --code k3 --no-status --device up5k --report report.json").lines
     report = json.loads(Path("report.json").read_text())
     assert f"{report['luts']:,} LUTs" in line and 300 < report["luts"] < 1000
     assert report["mhz"] > 20 and report["block_rams"] > 0 and report["bits_per_clock"] == 1

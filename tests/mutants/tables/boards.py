@@ -16,7 +16,7 @@ TABLE = {
         ("an unchecked packet", "crc.match_detected & seen[CRC_BYTES]", "seen[CRC_BYTES]"),
     ],
     ("boards/link/inbox.py", "boards/test_top protocol_2"): [
-        ("a packet taken after a gap", "body_end == positions.end[: len(head)]", "1"),
+        ("a packet taken after a gap", "positions.end[: len(head)]", "body_end"),
         ("a dropped packet left in the buffer", "head.eq(ring.limit)", "head.eq(head - 2)"),
     ],
     ("boards/link/replay.py", "boards/test_top protocol_2"): [
