@@ -24,7 +24,7 @@ TABLE = {
         ("a false start is kept", "head.eq(ring.limit)", "head.eq(head + 1)"),
     ],
     ("hdl/parts/lockstep.py", _STAGES + "track"): [
-        ("a delay line keeps the last stream", "Mux(is_full, ram.read_word, 0)", "ram.read_word"),
+        ("a delay line keeps the last stream", "with m.If(~is_full):", "with m.If(0):"),
     ],
     ("hdl/sync/track.py", _STAGES + "track"): [
         ("an ignored inversion", ".xor() ^ rate.parity", ".xor()"),
