@@ -44,7 +44,7 @@ def make_link(file: str | Path | None = None, /, **options: Any) -> Link:
     --------
     >>> link = make_link(code="ccsds", align="auto", sync_word="1ACFFC1D", frame=2040)
     >>> [stage.name for stage in link.stages]
-    ['quantise', 'align', 'decode', 'sync']
+    ['quantise', 'align', 'decode', 'sync', 'weigh', 'judge']
     """
     known = link_options()
     for name in options.keys() - set(known):

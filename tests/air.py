@@ -99,4 +99,4 @@ def receive(link, values, pieces=1):
     run = Run(has_samples=values.dtype == np.int8)
     arrays = np.array_split(values.astype(float), pieces)
     output = run.receive(link.stages, link.received(arrays, run))
-    return Decoded.join([Decoded(piece.values, piece.ends, piece.status) for piece in output])
+    return Decoded.join(list(output))

@@ -10,7 +10,7 @@ import numpy.typing as npt
 from viterbium.lab.captures.difference import Comparison
 from viterbium.lab.captures.report import Report
 from viterbium.lab.captures.selection import Selection
-from viterbium.lab.captures.subject import NOTHING, Job, Subject, add_pairs
+from viterbium.lab.captures.subject import Job, Subject
 from viterbium.lab.formats.names import SOFT_FORMATS, bit_format, implied_format
 from viterbium.lab.formats.reading import open_samples, read_bits
 from viterbium.lab.formats.source import open_source
@@ -32,18 +32,22 @@ class _Reading:
     def add(self, frames: Piece) -> None:
         frames = self._selection.apply(frames)
         self._lead -= len(frames.values)
-        add_pairs(self.comparison, [(Piece(frames.values, frames.ends), NOTHING)])
-        if not add_pairs(self.comparison, self._read(0)):
+        self.comparison.add(expected=Piece(frames.values, frames.ends))
+        self._read(0)
+        if self.comparison.difference:
             self._file = iter(())  # so that nothing more is kept for it
 
     def finish(self) -> None:
-        add_pairs(self.comparison, self._read(8))
+        self._read(8)
         self.comparison.finish()
 
-    def _read(self, lead: int) -> Iterator[tuple[Piece, Piece]]:
-        while self._lead < lead and (values := next(self._file, None)) is not None:
+    def _read(self, lead: int) -> None:
+        """Read on until the file is ``lead`` values ahead of the model, or differs from it."""
+        while self._lead < lead and not self.comparison.difference:
+            if (values := next(self._file, None)) is None:
+                return
             self._lead += len(values)
-            yield NOTHING, Piece(values)
+            self.comparison.add(actual=Piece(values))
 
 
 class StoredOutput(Subject):

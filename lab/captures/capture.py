@@ -157,9 +157,12 @@ class Capture:
 
     def misfit(self, link: Link, values: Reals) -> float:
         """How badly some values, taken as this file's are, fit the link's code."""
-        if modulation := link.modulation:
-            return misfit(link, _as_points([values], self._width(modulation)), has_samples=False)
-        return misfit(link, [values], has_samples=self.reading.format == "s8")
+        arrays = _as_points([values], self._width(link.modulation)) if link.modulation else [values]
+        return misfit(link, arrays, self.has_samples(link))
+
+    def has_samples(self, link: Link) -> bool:
+        """Whether the link gets a core's signed 8-bit samples already."""
+        return self.reading.format == "s8" and not link.modulation
 
     def _note_offset(self, offset: float) -> None:
         self.offset = offset
@@ -169,9 +172,11 @@ class Capture:
     def _width(self, modulation: Modulation) -> int:
         return 2 if self._samples.paired else modulation.axes
 
-    def points(self, modulation: Modulation, link: Link | None = None) -> Iterator[npt.NDArray]:
-        """The points after ``skip`` symbols."""
-        skip = self.reading.skip
+    def arrays(self, link: Link) -> Iterator[npt.NDArray]:
+        """The link's input after ``skip`` symbols: points if it demaps, or else values."""
+        skip, modulation = self.reading.skip, link.modulation
+        if not modulation:
+            return self.values(skip, link)
         if self._samples.centre == 0.5:
             raise InputError("`modulation` needs points, and this file holds bits; drop it")
         if skip % modulation.bits:
@@ -195,16 +200,12 @@ class Capture:
 
         A bad file fails in this call, before any engine is built.
         """
-        modulation = link.modulation
-        arrays = (
-            self.points(modulation, link) if modulation else self.values(self.reading.skip, link)
-        )
         is_sequential = "moves" in link.decoder.output.status
         steps = _SEQUENTIAL_STEPS if is_sequential else ENGINES[engine].steps
         size = steps * link.decoder.input.symbols
         run.first_symbol = self.reading.skip
-        run.has_samples = self.reading.format == "s8" and not modulation
-        pieces = link.received(self._sliced(arrays, size, progress, label), run)
+        run.has_samples = self.has_samples(link)
+        pieces = link.received(self._sliced(self.arrays(link), size, progress, label), run)
         stages = link.stages[: link.stages.index(stage)]
         # To find no frame is no fault of the file's.
         sure = list(takewhile(lambda stage: not stage.finds_frames, stages))

@@ -73,7 +73,7 @@ def decode_file(
             if writer:
                 writer.write(selected.values, selected.ends)
             else:
-                kept.append(Decoded(selected.values, selected.ends, selected.status))
+                kept.append(selected)
             if notes:
                 notes.add(frames)
         capture.raise_fault()

@@ -11,28 +11,23 @@ from viterbium.lab.captures.offset import (
     BIASED,
     LARGEST_TRIAL_K,
     TRIAL_VALUES,
-    silenced,
+    only_trying,
+    trial_link,
     trial_totals,
 )
 from viterbium.lab.captures.report import Totals
 from viterbium.lab.formats.names import HARD_FORMATS, RAW_TYPES
 from viterbium.lab.formats.reading import read_samples
 from viterbium.lab.formats.source import Source
-from viterbium.sim_model import (
-    Description,
-    InputError,
-    Link,
-    Termination,
-    Viterbi,
-)
-from viterbium.sim_model.codes.code import reverse_bits
+from viterbium.sim_model import Description, InputError, Link, Termination
+from viterbium.sim_model.codes.code import mirrored
 from viterbium.sim_model.stages.demap import Demap
 from viterbium.sim_model.stages.quantise import Quantise
-from viterbium.sim_model.streams.stage import Run, Stage
+from viterbium.sim_model.streams.stage import Stage
 from viterbium.sim_model.sync.align import Align
 from viterbium.sim_model.sync.noise import noise_share
 from viterbium.sim_model.sync.options import Aligning
-from viterbium.sim_model.sync.timeline import Timeline
+from viterbium.sim_model.sync.timeline import Timeline, is_transparent
 
 _FEWEST_SYMBOLS = 100  # to judge by
 _TRIAL_STATES = 1 << 21  # states times steps that one trial may take
@@ -166,17 +161,14 @@ class _Guess:
         code, format = self.description.code, self.reading.format or ""
         size = _TRIAL_STATES // code.states * code.n
         size = size // 8 if format == "packed" else size if "8" in format else 4 * size
-        try:
-            with silenced():
-                description = replace(self.description, decoder=Viterbi(), status=True)
-                link = Link(description, [*self.others, self.quantise])
-                source = Source(io.BytesIO(self.head[:size]), "", size)
-                capture = Capture(read_samples(source, format, self.reading.layout), self.reading)
-                steps = capture.reaching(link.decoder, link, run := Run())
-                totals = trial_totals(link, steps, link.decoder, run)
-        except InputError:
-            return None
-        return totals if totals.frames and capture.signs.min() >= capture.signs.sum() / 10 else None
+        with only_trying():
+            link = trial_link(self.description, [*self.others, self.quantise])
+            source = Source(io.BytesIO(self.head[:size]), "", size)
+            capture = Capture(read_samples(source, format, self.reading.layout), self.reading)
+            totals = trial_totals(link, capture.arrays(link), capture.has_samples(link))
+            if totals.frames and capture.signs.min() >= capture.signs.sum() / 10:
+                return totals
+        return None
 
     def badness(self) -> float:
         """About 1 for noise, 0 for a clean signal, -1 with good CRCs."""
@@ -202,17 +194,15 @@ def _other_signedness(capture: Capture, link: Link) -> str | None:
     ((format, other),) = readings.items()
     if not head or np.abs(given).mean() < 56:
         return None
-    return (
-        format if capture.misfit(link, other) < min(1, capture.misfit(link, given) - 0.01) else None
-    )
+    fits_better = capture.misfit(link, other) < min(1, capture.misfit(link, given) - 0.01)
+    return format if fits_better else None
 
 
 def _is_inverted(guess: _Guess, totals: Totals) -> bool:
     """With an odd number of taps each, only a known end state tells a frame from its complement."""
     description = guess.description
     has_known_start = description.termination in (Termination.ZERO_TAIL, Termination.TRUNCATED)
-    odd = all(taps.bit_count() % 2 for taps in description.code.taps)
-    if not (has_known_start and odd and guess.can_try):
+    if not (has_known_start and is_transparent(description.code) and guess.can_try):
         return False
     if "crc_ok" in totals.status or totals.status["corrected"] < 2 * totals.frames:
         return False
@@ -254,10 +244,11 @@ def _mistakes(guess: _Guess) -> Iterator[tuple[str, _Guess]]:
     yield from _other_formats(guess)
 
     first, *others = code.generators
-    mirrored = [
-        reverse_bits(abs(g), code.constraint_length) * (g // abs(g)) for g in code.generators
+    orders = [
+        (first, *others),
+        (*others[::-1], first),
+        mirrored(code.generators, code.constraint_length),
     ]
-    orders = [(first, *others), (*others[::-1], first), tuple(mirrored)]
     spellings = [*orders, *((*order[:-1], -order[-1]) for order in orders)]
     spellings += [(-order[0], *order[1:]) for order in orders]
     for generators in dict.fromkeys(spellings):

@@ -3,7 +3,9 @@
 import numpy as np
 
 from viterbium.lab.progress import counted
-from viterbium.sim_model import Decoded
+from viterbium.sim_model import Piece
+
+NOTHING = Piece()
 
 
 class Comparison:
@@ -19,21 +21,19 @@ class Comparison:
 
     def __init__(self, name: str, *, bits_only: bool = False, spare_bits: int = 0) -> None:
         self._name, self._bits_only, self._spare_bits = name, bits_only, spare_bits
-        self._expected = self._actual = Decoded()
+        self._expected = self._actual = NOTHING
         self._bits_done = self._frames_done = self._frame_start = 0
         self._has_status, self.equal_bits = False, 0
         self.difference: str | None = None
 
-    def add(self, expected: Decoded, actual: Decoded) -> None:
-        """Take more from the model and from the other side."""
-        expected = Decoded.join([self._expected, expected])
-        actual = Decoded.join([self._actual, actual])
+    def add(self, expected: Piece = NOTHING, actual: Piece = NOTHING) -> None:
+        """Take more from the model, from the other side, or from both."""
+        expected = Piece.join([self._expected, expected])
+        actual = Piece.join([self._actual, actual])
         self._has_status |= bool(expected.status and actual.status) and not self._bits_only
-        count = min(len(expected.bits), len(actual.bits))
-        (expected, self._expected), (actual, self._actual) = (
-            expected.split(count),
-            actual.split(count),
-        )
+        count = min(len(expected.values), len(actual.values))
+        expected, self._expected = expected.split(count)
+        actual, self._actual = actual.split(count)
         if not self.difference:
             self.equal_bits += count
             self.difference = self._first_difference(expected, actual)
@@ -44,9 +44,9 @@ class Comparison:
 
     def finish(self) -> None:
         """Note it if one side has output left."""
-        if len(self._expected.bits):
+        if len(self._expected.values):
             self.difference = self.difference or f"it ends early, after {self._bits_done:,} bits"
-        if len(self._actual.bits) > self._spare_bits:
+        if len(self._actual.values) > self._spare_bits:
             self.difference = self.difference or f"it goes on after the {self._bits_done:,} bits"
 
     @property
@@ -62,10 +62,10 @@ class Comparison:
         status = ", status included" if self._has_status else ""
         return f"{self._name} equals the model: {self._bits_done:,} bits in {frames}{status}"
 
-    def _first_difference(self, expected: Decoded, actual: Decoded) -> str | None:
+    def _first_difference(self, expected: Piece, actual: Piece) -> str | None:
         found = [
-            (int(bit), 0, f"is {actual.bits[bit]:g}, not {expected.bits[bit]:g}")
-            for bit in np.flatnonzero(expected.bits != actual.bits)[:1]
+            (int(bit), 0, f"is {actual.values[bit]:g}, not {expected.values[bit]:g}")
+            for bit in np.flatnonzero(expected.values != actual.values)[:1]
         ]
         if not self._bits_only:
             for end in np.setxor1d(expected.ends, actual.ends)[:1]:

@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -13,7 +13,6 @@ import numpy.typing as npt
 from viterbium.lab.captures.report import Totals
 from viterbium.sim_model import Description, InputError, Link, Stage, Viterbi
 from viterbium.sim_model.base.arrays import Reals
-from viterbium.sim_model.streams.piece import Pieces
 from viterbium.sim_model.streams.stage import Run
 from viterbium.sim_model.sync.noise import noise_share
 
@@ -28,21 +27,28 @@ _BLOCK = 1 << 12
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Drop the warnings of work that is only a trial."""
+def only_trying() -> Iterator[None]:
+    """Drop the warnings of work that is only a trial, and give it up if its input is refused."""
     before = logging.root.manager.disable
     logging.disable()
     try:
-        yield
+        with suppress(InputError):
+            yield
     finally:
         logging.disable(before)
 
 
-def trial_totals(link: Link, pieces: Pieces, first: Stage, run: Run) -> Totals:
-    """The model's totals for ``pieces``, from stage ``first`` up to the decoder."""
-    totals, stages = Totals(), link.stages
+def trial_link(description: Description, stages: Sequence[Stage]) -> Link:
+    """The link with a plain Viterbi decoder, which counts what it corrects."""
+    return Link(replace(description, decoder=Viterbi(), status=True), stages)
+
+
+def trial_totals(link: Link, arrays: Iterable[npt.NDArray], has_samples: bool) -> Totals:
+    """The totals of the link's decoder in the model, for some points or values."""
+    totals, run = Totals(), Run(has_samples=has_samples)
     run.decoder = totals.watching(lambda steps: link.decoder.receive(steps, run))
-    for _ in run.receive(stages[stages.index(first) : stages.index(link.decoder) + 1], pieces):
+    stages = link.stages[: link.stages.index(link.decoder) + 1]
+    for _ in run.receive(stages, link.received(arrays, run)):
         pass
     return totals
 
@@ -52,14 +58,10 @@ def misfit(link: Link, arrays: Iterable[npt.NDArray], has_samples: bool) -> floa
 
     It is raised by two standard deviations, so that a short trial proves nothing by chance.
     """
-    try:
-        with silenced():
-            assert isinstance(link.description, Description)
-            link = Link(replace(link.description, decoder=Viterbi(), status=True), link.stages)
-            run = Run(has_samples=has_samples)
-            totals = trial_totals(link, link.received(arrays, run), link.stages[0], run)
-    except InputError:
-        return math.inf
+    assert isinstance(link.description, Description)
+    totals = Totals()
+    with only_trying():
+        totals = trial_totals(trial_link(link.description, link.stages), arrays, has_samples)
     if totals.heard <= totals.bits:
         return math.inf
     in_noise = max(1.0, totals.heard * noise_share(round(totals.bits / totals.heard, 3)))
@@ -68,9 +70,8 @@ def misfit(link: Link, arrays: Iterable[npt.NDArray], has_samples: bool) -> floa
 
 def _rarer_sign(values: Reals) -> float:
     """The share of the unerased values that lie on the emptier side of 0."""
-    return int(np.minimum(np.sum(values < 0), np.sum(values > 0))) / max(
-        1, int(np.count_nonzero(values))
-    )
+    rarer = min(np.count_nonzero(values < 0), np.count_nonzero(values > 0))
+    return float(rarer / max(1, np.count_nonzero(values)))
 
 
 class OffsetRemover:

@@ -12,7 +12,7 @@ from viterbium.boards.simulation.source import play
 from viterbium.lab.captures.difference import Comparison
 from viterbium.lab.captures.report import Report
 from viterbium.lab.captures.subject import Job, Subject
-from viterbium.sim_model import Decoded, InputError, ViterbiumError
+from viterbium.sim_model import InputError, Piece, ViterbiumError
 from viterbium.sim_model.streams.piece import Pieces
 
 #: A core holds symbols back until others follow, so a source goes on with this much noise.
@@ -62,6 +62,6 @@ def compare_on_pins(top: PinTop, levels: Pieces, port: CompiledPort) -> Comparis
     return comparison
 
 
-def _as_bits(frames: list[bytes]) -> Decoded:
+def _as_bits(frames: list[bytes]) -> Piece:
     bits = np.unpackbits(np.frombuffer(b"".join(frames), np.uint8))
-    return Decoded(bits, np.cumsum([8 * len(frame) for frame in frames], dtype=np.int64))
+    return Piece(bits, np.cumsum([8 * len(frame) for frame in frames], dtype=np.int64))

@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from viterbium.lab.captures.remainders import Remainders
-from viterbium.sim_model import ERASED, Description, Link, Piece
+from viterbium.sim_model import ERASED, Crc, Description, Link, Piece
+from viterbium.sim_model.codes.crc import Registers
 from viterbium.sim_model.streams.piece import Pieces
 from viterbium.sim_model.streams.verdict import EVIDENCE, failures, has_verdict, verdict
 from viterbium.sim_model.system.frames import Frames
@@ -64,6 +64,32 @@ class Totals:
         for name in self.status.keys() & {"survivors", "moves"}:
             return self.status[name] / max(self.steps, 1)
         return None
+
+
+class Remainders:
+    """:meth:`Crc.remainder` of each frame, whether it comes whole or in pieces."""
+
+    def __init__(self, crc: Crc) -> None:
+        self._crc = crc
+        self._register: Registers | None = None
+        self._undivided = np.zeros(0, np.uint8)  # may yet turn out to be the CRC
+
+    def feed(self, piece: Piece) -> list[int | None]:
+        """For each frame that ends in ``piece``; None for one that is shorter than its CRC."""
+        crc, found = self._crc, list[int | None]()
+        *frames, rest = np.split(
+            np.concatenate([self._undivided, piece.values]), piece.ends + len(self._undivided)
+        )
+        if self._register is None and len({*map(len, frames)}) == 1 and len(frames[0]) >= crc.width:
+            found = crc.remainder(np.array(frames)).tolist()  # far quicker than one by one
+        for frame in frames[len(found) :]:
+            is_whole = len(frame) >= crc.width
+            found.append(int(crc.remainder(frame, self._register)) if is_whole else None)
+            self._register = None
+        if len(rest) > crc.width:
+            self._register = crc.divide(rest[: -crc.width], self._register)
+        self._undivided = rest[-crc.width :]
+        return found
 
 
 class Report:

@@ -1,6 +1,6 @@
 """What ``compare`` sets against the model, and the usual one: a link's stages on an engine."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,11 +9,11 @@ from itertools import tee, zip_longest
 import numpy as np
 
 from viterbium.hdl.system.link import LinkCore, for_hardware
-from viterbium.lab.captures.difference import Comparison
+from viterbium.lab.captures.difference import NOTHING, Comparison
 from viterbium.lab.captures.report import Report, Totals
 from viterbium.lab.engines import EngineChoice, Running
 from viterbium.lab.progress import Progress
-from viterbium.sim_model import Decoded, Link, Piece, Stage, transmit
+from viterbium.sim_model import Link, Piece, Stage, transmit
 from viterbium.sim_model.stages.decode import Decode
 from viterbium.sim_model.stages.quantise import Quantise
 from viterbium.sim_model.streams.piece import Pieces
@@ -22,7 +22,6 @@ from viterbium.sim_model.streams.stage import Run
 #: In a frame, unless the description says. Gates are slow, so they get few tracebacks' worth.
 _RANDOM_BITS, _BITS_FOR_GATES = 1000, 250
 _STEPS_A_BATCH = 1 << 16
-NOTHING = Piece(np.zeros(0, np.uint8))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,9 +102,8 @@ class Subject:
                     yield from core.traffic.noisy_input(bits, job.ebn0_db, rng, count)
                 else:
                     payload = rng.integers(0, 2, (count, bits))
-                    yield Piece.of_rows(
-                        transmit(link.decoding, payload, ebn0_db=job.ebn0_db, rng=rng)
-                    )
+                    symbols = transmit(link.decoding, payload, ebn0_db=job.ebn0_db, rng=rng)
+                    yield Piece.of_rows(symbols)
                 show(done + count)
 
     def start(self, stages: Sequence[Stage]) -> None:
@@ -139,17 +137,9 @@ class Subject:
         else:
             expected = self._as_run()[0].receive(ours, Run())
         comparison = Comparison(self.running.name)
-        if add_pairs(
-            comparison, zip_longest(expected, self.output(theirs, notes), fillvalue=NOTHING)
-        ):
-            comparison.finish()
+        for pair in zip_longest(expected, self.output(theirs, notes), fillvalue=NOTHING):
+            comparison.add(*pair)
+            if comparison.difference:
+                break
+        comparison.finish()
         return comparison
-
-
-def add_pairs(comparison: Comparison, pairs: Iterable[tuple[Piece, Piece]]) -> bool:
-    """Add the model's pieces and the other side's, as long as they are equal; say if they were."""
-    for pair in pairs:
-        comparison.add(*(Decoded(piece.values, piece.ends, piece.status) for piece in pair))
-        if comparison.difference:
-            break
-    return not comparison.difference

@@ -29,7 +29,7 @@ def draw_trace(
     window = range(len(symbols))[steps.start : steps.stop]
     if not 1 <= len(window) <= _MOST_DRAWN:
         raise InputError(
-            f"`steps` takes FROM:TO, with 1 to {_MOST_DRAWN} of this frame's {len(symbols):,} "
+            f"`window` takes FROM:TO, with 1 to {_MOST_DRAWN} of this frame's {len(symbols):,} "
             "steps between them"
         )
     bits = decode(description, symbols).bits

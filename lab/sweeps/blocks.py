@@ -2,25 +2,23 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from viterbium.boards.link.engine import LabBoard
 from viterbium.lab.engines import EngineChoice, Running
 from viterbium.lab.sweeps.counts import CHECKS, Counts, Tally
 from viterbium.lab.sweeps.trial import UNQUANTISED, Block, Trial
-from viterbium.sim_model import Decoded, Engine, InputError, ModelEngine
+from viterbium.sim_model import Decoded, Engine, InputError, ModelEngine, Piece
 from viterbium.sim_model.base.arrays import Bits, Flags, Indices
 from viterbium.sim_model.codes.feedback import message_of
 from viterbium.sim_model.decoders.algorithm import Algorithm, Status
 from viterbium.sim_model.decoding.status import StatusTally
 from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.simulation.chain import ChainEngine
-
-if TYPE_CHECKING:
-    from viterbium.boards.link.engine import LabBoard
 
 _thread = threading.local()
 #: Status that is no amount.
@@ -62,16 +60,15 @@ def _received_apart(
     for sent, values in blocks:
         run = Run(Running.of(engine, [link.decoder]).receive if engine else None)
         pieces = run.receive(trial.receiver, link.received([values.ravel()], run))
-        found = Decoded.join(
-            [Decoded((p.values > 0).view(np.uint8), p.ends, p.status) for p in pieces]
-        )
+        found = Piece.join(list(pieces))
+        bits = (found.values > 0).view(np.uint8)
         if link.payload_bits:
-            rows = found.bits.reshape(len(found.ends), -1) if len(found.ends) else sent[:0]
+            rows = bits.reshape(len(found.ends), -1) if len(found.ends) else sent[:0]
             none = np.zeros_like(found.ends)
             rows = rows[:, : trial.payload_bits]
             status = dict.fromkeys(link.output.status.keys() & {"good"}, none) | found.status
         else:
-            rows, status = found.bits[: sent.size].reshape(sent.shape), {}
+            rows, status = bits[: sent.size].reshape(sent.shape), {}
         # A lost frame reads as the row of zeros at the end, and so has half of its bits wrong.
         places = match(sent, rows)[guard : len(sent) - guard]
         rows = np.vstack([rows, np.zeros_like(sent[:1])])
@@ -95,7 +92,7 @@ def match(sent: Bits, received: Bits) -> Indices:
     return places
 
 
-def count_on_chip(trial: Trial, indices: range, board: "LabBoard") -> Counts:
+def count_on_chip(trial: Trial, indices: range, board: LabBoard) -> Counts:
     """The counts of all these blocks together, from the board's tester."""
     run = trial.tester_run(indices)
     totals = board.run_tester(run)
@@ -155,7 +152,7 @@ def _decode_timed(engine: Engine, frames: np.ndarray) -> Decoded:
     decoded = engine.decode(frames)
     each, left = divmod((engine.clocks or 0) - before, len(frames))
     clocks = each + (np.arange(len(frames)) < left)
-    return Decoded(decoded.bits, decoded.ends, decoded.status | {"clocks": clocks})
+    return replace(decoded, status=decoded.status | {"clocks": clocks})
 
 
 def _extensions(trial: Trial, status: dict[str, Any], frames: Any) -> dict[str, Any]:

@@ -12,17 +12,14 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from viterbium.boards.link.engine import LabBoard
 from viterbium.lab.sweeps.counts import Counts
 from viterbium.lab.sweeps.points import Point, curves
 from viterbium.lab.sweeps.results import load_points, save_points
 from viterbium.lab.sweeps.trial import BLOCK_BITS, TESTER, Trial
 from viterbium.lab.sweeps.workers import Done, Job, ThisProcess, Workers, cluster
 from viterbium.sim_model.system.tester import LONGEST_RUN
-
-if TYPE_CHECKING:
-    from viterbium.boards.link.engine import LabBoard
 
 _SAVE_SECONDS = 1.0
 _JOB_SECONDS = 1.5
@@ -121,7 +118,7 @@ def sweep(
     file: Path | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
-    board: "LabBoard | None" = None,
+    board: LabBoard | None = None,
     on_progress: Callable[[float], None] = lambda points: None,
 ) -> list[Point]:
     """Return a point for each trial, in their order.
@@ -161,7 +158,7 @@ def sweep(
 
 
 def _open_workers(
-    workers: int | None, scheduler: str | None, board: "LabBoard | None"
+    workers: int | None, scheduler: str | None, board: LabBoard | None
 ) -> AbstractContextManager[Workers]:
     if workers is None:
         affinity = getattr(os, "sched_getaffinity", None)

@@ -12,15 +12,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from multiprocessing.connection import Connection
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
+from viterbium.boards.link.engine import LabBoard
 from viterbium.lab.sweeps.blocks import count_blocks, count_on_chip
 from viterbium.lab.sweeps.counts import Counts
 from viterbium.lab.sweeps.trial import TESTER, Trial
 from viterbium.sim_model import InputError, ViterbiumError
-
-if TYPE_CHECKING:
-    from viterbium.boards.link.engine import LabBoard
 
 log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
@@ -45,7 +43,7 @@ class Done(NamedTuple):
     seconds: float
 
 
-def work(job: Job, board: "LabBoard | None" = None) -> Done:
+def work(job: Job, board: LabBoard | None = None) -> Done:
     """Do a job."""
     start = time.monotonic()
     if board and job.trial.noise == TESTER:
@@ -71,7 +69,7 @@ class Workers(Protocol):
 class ThisProcess:
     """One job at a time, on ``board`` if there is one."""
 
-    def __init__(self, board: "LabBoard | None" = None) -> None:
+    def __init__(self, board: LabBoard | None = None) -> None:
         self._board = board
         self._jobs: list[Job] = []
 

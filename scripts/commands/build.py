@@ -12,9 +12,8 @@ from viterbium.boards.link.protocol import DEFAULT_BAUD
 from viterbium.hdl import Decoder
 from viterbium.lab.choices import Choices
 from viterbium.scripts.console import progress, say
-from viterbium.scripts.options.cores import warn_of_idle_options
+from viterbium.scripts.options.cores import force_option, warn_of_idle_options
 from viterbium.scripts.options.describe import description_options
-from viterbium.scripts.options.folder import force_option
 from viterbium.scripts.options.help import Subcommand
 
 

@@ -14,9 +14,7 @@ from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.engines import engine_options
 from viterbium.scripts.options.help import Subcommand
 from viterbium.scripts.options.receive import reading_options
-from viterbium.sim_model import (
-    InputError,
-)
+from viterbium.sim_model import InputError
 
 
 @click.command(

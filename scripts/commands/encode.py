@@ -7,10 +7,7 @@ import click
 from viterbium.lab import encode_file
 from viterbium.lab.captures.encoding import BIT_FORMATS
 from viterbium.lab.choices import Choices, declared
-from viterbium.lab.formats.names import (
-    STANDARD_STREAM,
-    SYMBOL_FORMATS,
-)
+from viterbium.lab.formats.names import STANDARD_STREAM, SYMBOL_FORMATS
 from viterbium.scripts.console import progress, warn
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.help import Subcommand
@@ -47,10 +44,9 @@ def command(
     choices: Choices,
     layout: dict[str, Any],
     format: str | None,
-    output: str,
     output_format: str | None,
     ebn0: float | None,
-    seed: int,
+    **options: Any,
 ) -> None:
     """Encode the bits in IN, or in standard input for -. With --crc, IN holds no CRCs."""
     if format and (format not in BIT_FORMATS or not is_typed("format")):  # that of the symbols
@@ -61,14 +57,5 @@ def command(
         output_format = None
     if ebn0 is None and is_typed("seed"):
         warn("--seed has no effect, as there is no noise without --ebn0")
-    encode_file(
-        path,
-        choices.for_transmitter().link(),
-        output,
-        format=format,
-        output_format=output_format,
-        ebn0_db=ebn0,
-        seed=seed,
-        progress=progress,
-        **layout,
-    )
+    options |= {"format": format, "output_format": output_format, "ebn0_db": ebn0}
+    encode_file(path, choices.for_transmitter().link(), progress=progress, **layout, **options)

@@ -2,8 +2,8 @@
 
 import os
 import shlex
-from dataclasses import astuple
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,9 +11,8 @@ from viterbium.hdl.families.family import FAMILIES
 from viterbium.hdl.system.axi import SYMBOL_FORMATS
 from viterbium.lab.choices import Choices
 from viterbium.scripts.console import say
-from viterbium.scripts.options.cores import CoreChoice, core_options
+from viterbium.scripts.options.cores import chosen_core, core_options, force_option
 from viterbium.scripts.options.describe import description_options
-from viterbium.scripts.options.folder import force_option
 from viterbium.scripts.options.help import Subcommand
 from viterbium.sim_model import InputError
 from viterbium.toolchain.export.generate import generate, generate_v7
@@ -69,44 +68,19 @@ class _Quoted(Subcommand):
     help="Write that module for the openwifi and OpenOFDM receivers instead.",
 )
 def command(
-    choices: Choices,
-    which: CoreChoice,
-    output: Path,
-    force: bool,
-    name: str | None,
-    symbol_format: str,
-    reset_low: bool,
-    family: str | None,
-    hierarchy: bool,
-    registers: bool,
-    wrapper: str | None,
+    choices: Choices, which: dict[str, Any], output: Path, wrapper: str | None, **options: Any
 ) -> None:
     """Write a core as Verilog-2005, with a self-checking bench and a manifest."""
-    family = None if family == "none" else family
+    if options["family"] == "none":
+        options["family"] = None
     if not wrapper:
-        core = which.create(choices)
-        path = generate(
-            core,
-            output,
-            name=name,
-            symbol_format=symbol_format,
-            reset_low=reset_low,
-            family=family,
-            hierarchy=hierarchy,
-            registers=registers,
-            command=click.get_current_context().meta["command"],
-            force=force,
-        )
-    elif (
-        choices.typed
-        or any(astuple(which))
-        or name
-        or reset_low
-        or family
-        or registers
-        or symbol_format != "offset"
-    ):
-        raise InputError(f"--wrapper {wrapper} is one fixed, portable core; give only -o with it")
+        line = click.get_current_context().meta["command"]
+        path = generate(chosen_core(choices, **which), output, command=line, **options)
     else:
-        path = generate_v7(output, hierarchy=hierarchy, force=force)
+        shaping = [options[name] for name in ("name", "reset_low", "family", "registers")]
+        if any([*choices.typed, *which.values(), *shaping]) or options["symbol_format"] != "offset":
+            raise InputError(
+                f"--wrapper {wrapper} is one fixed, portable core; give only -o with it"
+            )
+        path = generate_v7(output, hierarchy=options["hierarchy"], force=options["force"])
     say(f"Wrote {path}, with its data sheet {path.stem}.md and manifest.json")

@@ -4,6 +4,7 @@ import json
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -13,7 +14,7 @@ from viterbium.hdl.families.unrouted import Area
 from viterbium.lab.captures.report import FORMAT_VERSION
 from viterbium.lab.choices import Choices
 from viterbium.scripts.console import progress
-from viterbium.scripts.options.cores import CoreChoice, core_options
+from viterbium.scripts.options.cores import chosen_core, core_options
 from viterbium.scripts.options.describe import description_options
 from viterbium.scripts.options.help import Subcommand
 from viterbium.sim_model import InputError
@@ -41,7 +42,7 @@ from viterbium.toolchain.flow.synthesis import DEVICES
 @click.option("--report", type=Path, metavar="FILE", help="Write the figures as JSON.")
 def command(
     choices: Choices,
-    which: CoreChoice,
+    which: dict[str, Any],
     device: str | None,
     seed: int,
     family: str | None,
@@ -53,7 +54,7 @@ def command(
     family = None if family == "none" else DEVICES[device].family.name if device else family
     if not device:
         require_unrouted(family)
-    core = which.create(choices)
+    core = chosen_core(choices, **which)
     facts = core.facts()
     with ExitStack() as stack:
         file = report and stack.enter_context(replacing(report))

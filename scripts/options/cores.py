@@ -1,6 +1,6 @@
-"""The options that choose a core to export or to measure."""
+"""The options that choose a core to export or to measure, and that guard its folder."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import click
 
@@ -11,34 +11,19 @@ from viterbium.scripts.console import flag_of, warn
 from viterbium.scripts.options.describe import Decorator, grouped, is_typed
 from viterbium.sim_model.channel.modulation import MODULATIONS
 
+force_option = click.option(
+    "--force", is_flag=True, help="Replace files that are edited, or that no manifest lists."
+)
 
-@dataclass(frozen=True)
-class CoreChoice:
-    """Which core, with the parameters that are not part of a description."""
 
-    core: str | None
-    word_bits: int | None
-    axi_byte_order: bool | None
-    pattern: tuple[str, ...]
-    modulation: tuple[str, ...]
-    mode: tuple[str, ...]
-    wide: bool
-
-    def create(self, choices: Choices) -> ExportedCore:
-        """The core, with a warning for each option that it has no use for."""
-        own = {
-            "word_bits": self.word_bits,
-            "axi_byte_order": self.axi_byte_order,
-            "pattern": self.pattern or None,
-            "modulation": self.modulation or None,
-            "mode": self.mode or None,
-            "wide": self.wide or None,
-        }
-        choices = choices.but(**{name: value for name, value in own.items() if value is not None})
-        choices.typed |= set(filter(is_typed, own))
-        core = make_core(self.core, choices)
-        warn_of_idle_options(core, choices)
-        return core
+def chosen_core(choices: Choices, core: str | None, **own: Any) -> ExportedCore:
+    """The core that :func:`core_options` ask for, with a warning for each that it does not use."""
+    own["wide"] = own["wide"] or None
+    choices = choices.but(**{name: value for name, value in own.items() if value not in (None, ())})
+    choices.typed |= set(filter(is_typed, own))
+    made = make_core(core, choices)
+    warn_of_idle_options(made, choices)
+    return made
 
 
 def warn_of_idle_options(core: ExportedCore, choices: Choices) -> None:
@@ -49,7 +34,7 @@ def warn_of_idle_options(core: ExportedCore, choices: Choices) -> None:
 
 
 def core_options() -> Decorator:
-    """Give a command a :class:`CoreChoice`, as its argument ``which``."""
+    """Give a command the options that choose a core, as a dict in its argument ``which``."""
     options = [
         click.Option(
             ["--core"],
@@ -90,4 +75,4 @@ def core_options() -> Decorator:
             ["--wide"], is_flag=True, help="Have a receiver take enough symbols for a step a clock."
         ),
     ]
-    return grouped("which", options, CoreChoice)
+    return grouped("which", options, dict)

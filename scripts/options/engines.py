@@ -10,13 +10,11 @@ from viterbium.lab.engines import EngineChoice
 from viterbium.scripts.options.describe import Decorator, grouped, is_typed
 
 
-def engine_options(
-    default: str = "rtl", *, waveform: bool = False, bitstream: bool = False
-) -> Decorator:
+def engine_options(*, waveform: bool = False, bitstream: bool = False) -> Decorator:
     """Give a command the engine's options, as its argument ``where``."""
     engines = click.Choice(["rtl", "model", "board"])
     options = [
-        click.Option(["--engine"], type=engines, help=f"[{default}; board with --port]"),
+        click.Option(["--engine"], type=engines, help="[rtl; board with --port]"),
         click.Option(["--port"], help="The board's serial port, or `sim` for a simulated board."),
         click.Option(
             ["--baud"],
@@ -34,7 +32,7 @@ def engine_options(
                 ["--bitstream"], type=Path, metavar="FILE", help="Simulate what `build` made."
             )
         )
-    return grouped("where", options, lambda **values: EngineChoice.of(default, **_in_force(values)))
+    return grouped("where", options, lambda **values: EngineChoice.of("rtl", **_in_force(values)))
 
 
 def _in_force(values: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Rate-1/n convolutional codes."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Self
@@ -124,13 +125,11 @@ class Code:
         as_written = [int(word, 0 if re.search("[xo]", word) else 10) for word in words]
         if order or re.search("[89x]", text):
             _require_length(text, max(constraint_length, *map(int.bit_length, as_written)))
-            mirrored = _mirrored(as_written, constraint_length)
+            turned = mirrored(as_written, constraint_length)
             if order:
-                return cls(
-                    mirrored if _IS_MIRRORED[order] else tuple(as_written), constraint_length
-                )
+                return cls(turned if _IS_MIRRORED[order] else tuple(as_written), constraint_length)
             # Both spellings are built before they are suggested, so a fault in them is named.
-            lsb, msb = cls(mirrored, constraint_length), cls(tuple(as_written), constraint_length)
+            lsb, msb = cls(turned, constraint_length), cls(tuple(as_written), constraint_length)
             prefixes = ("; or state the order, as lsb:0x... or msb:0x...") * ("x" in text)
             prefixes += "; a code this long also needs `decoder='fano'` or m" * (
                 not lsb.has_trellis
@@ -142,7 +141,7 @@ class Code:
         return cls(tuple(int(word, 8) for word in words), constraint_length)
 
     def __str__(self) -> str:
-        return _spell(self.generators)
+        return ",".join(f"{generator:o}" for generator in self.generators)
 
     @property
     def n(self) -> int:
@@ -209,10 +208,6 @@ def _require_length(code: str, length: int) -> None:
         raise InputError(f"code {code} has a constraint length of K={length}; {LENGTH_LIMIT}")
 
 
-def _spell(generators: tuple[int, ...]) -> str:
-    return ",".join(f"{generator:o}" for generator in generators)
-
-
 def convolve(code: Code, bits: Bits, history: Bits | None = None) -> Bits:
     """Encode ``(..., steps)`` bits to ``(..., steps, n)``.
 
@@ -232,7 +227,8 @@ def convolve(code: Code, bits: Bits, history: Bits | None = None) -> Bits:
     return np.stack(outputs, axis=-1)
 
 
-def _mirrored(generators: list[int], constraint_length: int) -> tuple[int, ...]:
+def mirrored(generators: Sequence[int], constraint_length: int) -> tuple[int, ...]:
+    """The generators with their taps in the opposite order."""
     width = max(constraint_length, *(generator.bit_length() for generator in generators))
     return tuple(reverse_bits(abs(g), width) * (-1 if g < 0 else 1) for g in generators)
 

@@ -1,69 +1,27 @@
 """What the model, a simulated core and a board have in common: symbols in, frames out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 import numpy as np
 import numpy.typing as npt
 
-from viterbium.sim_model.base.arrays import ERASED, Bits, Flags, Indices, Symbols
+from viterbium.sim_model.base.arrays import ERASED, Bits, Flags, Symbols
 from viterbium.sim_model.base.errors import InputError
-from viterbium.sim_model.decoders.algorithm import Status
 from viterbium.sim_model.decoding.description import Description, require_description
+from viterbium.sim_model.streams.piece import Piece
 
 
-@dataclass(frozen=True, eq=False)
-class Decoded:
-    """Decoded bits, and the status of the frames that end among them.
+class Decoded(Piece):
+    """Decoded bits, and the status of the frames that end among them. It compares with ``==``.
 
-    Attributes
-    ----------
-    bits
-        The bits of all frames, one after another.
-    ends
-        For each frame that ends here, the index after its last bit.
-    status
-        For each field of ``Description.status_widths``, a value for each of those frames.
+    Its ``status`` has the fields of ``Description.status_widths``.
     """
 
-    bits: Bits = field(default_factory=lambda: np.zeros(0, np.uint8))
-    ends: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
-    status: Status = field(default_factory=dict)
-
-    @classmethod
-    def of_frames(cls, frames: Bits, status: Status) -> Self:
-        """Wrap ``(frames, bits)``."""
-        return cls(frames.ravel(), frames.shape[1] * np.arange(1, len(frames) + 1), status)
-
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        """Put consecutive results together."""
-        if not parts:
-            return cls()
-        starts = np.cumsum([0] + [len(part.bits) for part in parts[:-1]])
-        names = dict.fromkeys(name for part in parts for name in part.status)
-        return cls(
-            np.concatenate([part.bits for part in parts]),
-            np.concatenate([part.ends + start for part, start in zip(parts, starts, strict=True)]),
-            {n: np.concatenate([p.status[n] for p in parts if n in p.status]) for n in names},
-        )
-
-    def split(self, count: int) -> tuple[Self, Self]:
-        """Return the first ``count`` bits and the rest, each with the frames that end in it."""
-        frames = int(np.searchsorted(self.ends, count, side="right"))
-        before = {name: values[:frames] for name, values in self.status.items()}
-        after = {name: values[frames:] for name, values in self.status.items()}
-        return (
-            type(self)(self.bits[:count], self.ends[:frames], before),
-            type(self)(self.bits[count:], self.ends[frames:] - count, after),
-        )
-
     @property
-    def frames(self) -> list[Bits]:
-        """The bits of each frame that ends here."""
-        return np.split(self.bits, self.ends)[:-1]
+    def bits(self) -> Bits:
+        """The bits of all frames, one after another."""
+        return self.values
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Decoded):

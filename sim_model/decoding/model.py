@@ -88,7 +88,7 @@ class ModelEngine(Engine):
         bits = message_of(description.code, bits)
         tally = StatusTally(description, count)
         tally.add(frames, bits)
-        return Decoded.of_frames(bits, tally.finish(own_status, frames.shape[1] != steps))
+        return Decoded.of_rows(bits, tally.finish(own_status, frames.shape[1] != steps))
 
 
 class _LongFrame:
@@ -107,5 +107,5 @@ class _LongFrame:
         self._tally.add(undecided[None, :decided], bits[None])
         self._undecided = undecided[decided:]
         if last:
-            return Decoded.of_frames(bits[None], self._tally.finish(own_status))
+            return Decoded.of_rows(bits[None], self._tally.finish(own_status))
         return Decoded(bits)

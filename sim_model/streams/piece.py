@@ -33,7 +33,7 @@ class Piece:
         ``position`` of their first symbol. A decoder may add each bit's ``oriented`` symbols.
     """
 
-    values: npt.NDArray
+    values: npt.NDArray = field(default_factory=lambda: np.zeros(0, np.uint8))
     ends: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
     status: Status = field(default_factory=dict)
     marks: Marks = field(default_factory=dict)
@@ -62,13 +62,24 @@ class Piece:
         return cls(values, np.full(int(last), len(values)), marks=marks)
 
     @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
+    def join(cls, parts: Sequence["Piece"]) -> Self:
         """Put consecutive pieces together."""
+        if not parts:
+            return cls()
         starts = np.cumsum([0] + [len(each.values) for each in parts[:-1]])
         ends = [each.ends + start for each, start in zip(parts, starts, strict=True)]
         values = np.concatenate([each.values for each in parts])
         status, marks = joined(*(p.status for p in parts)), joined(*(p.marks for p in parts))
         return cls(values, np.concatenate(ends), status, marks)
+
+    def split(self, count: int) -> tuple[Self, Self]:
+        """The first ``count`` values and the rest, each with the frames that end in it."""
+        frames = int(np.searchsorted(self.ends, count, side="right"))
+        before, after = part(self.status, slice(frames)), part(self.status, slice(frames, None))
+        return (
+            type(self)(self.values[:count], self.ends[:frames], before),
+            type(self)(self.values[count:], self.ends[frames:] - count, after),
+        )
 
     @property
     def rows(self) -> npt.NDArray:
@@ -78,7 +89,7 @@ class Piece:
 
     @property
     def frames(self) -> list[npt.NDArray]:
-        """Each frame, if the piece holds whole ones."""
+        """The values of each frame that ends here."""
         return np.split(self.values, self.ends)[:-1]
 
     @property

@@ -58,7 +58,7 @@ def frames_of(description, symbols, frame, size=1 << 30, word=SYNC, **framing):
     link = Link(replace(description, frame=frame, crc=framing.get("crc")), stages)
     pieces = [Piece(symbols[start : start + size]) for start in range(0, len(symbols), size)]
     found = Run().receive(link.stages[1:], [*pieces, Piece.of_stream(symbols[:0], last=True)])
-    return Decoded.join([Decoded(each.values, each.ends, each.status) for each in found])
+    return Decoded.join(list(found))
 
 
 def with_sync_words(frames, word=SYNC):

@@ -28,7 +28,7 @@ def feed(framer, bits, size=1 << 30, last=True, noisy=slice(0)):
         part, is_last = slice(start, start + size), last and start + size >= len(bits)
         own = {name: values[part] for name, values in marks.items()}
         found += framer.feed(Piece.of_stream(bits[part], is_last, **own))
-    return Decoded.join([Decoded(each.values, each.ends, each.status) for each in found])
+    return Decoded.join(list(found))
 
 
 def frames_in(framing, bits, **options):
