@@ -17,7 +17,7 @@ _LONGEST, _MOST_DRAWN, USUALLY_DRAWN = 4096, 128, 40
 
 
 def draw_trace(
-    description: Description | Link, symbols: Symbols, steps: range | None = None
+    description: Description | Link, symbols: Symbols, window: range | None = None
 ) -> Any:
     """A matplotlib figure of how one frame of ``(steps, n)`` levels is decoded."""
     from viterbium.lab.pictures.trellis import draw_trellis  # matplotlib is slow to import
@@ -25,8 +25,8 @@ def draw_trace(
     description, symbols = Link.of(description).decoding, np.asarray(symbols)
     if not description.min_steps <= len(symbols) <= (description.max_steps or _LONGEST):
         raise InputError(f"a frame of {len(symbols):,} steps cannot be traced; check `frame`")
-    steps = range(USUALLY_DRAWN) if steps is None else steps
-    window = range(len(symbols))[steps.start : steps.stop]
+    window = range(USUALLY_DRAWN) if window is None else window
+    window = range(len(symbols))[window.start : window.stop]
     if not 1 <= len(window) <= _MOST_DRAWN:
         raise InputError(
             f"`window` takes FROM:TO, with 1 to {_MOST_DRAWN} of this frame's {len(symbols):,} "

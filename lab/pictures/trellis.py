@@ -30,7 +30,7 @@ def draw_trellis(
     if len(states) > MOST_STATES:
         raise InputError(
             f"these steps visit {len(states):,} states, and a picture holds {MOST_STATES}; draw "
-            "fewer with `steps`, or keep fewer survivors"
+            "fewer with `window`, or keep fewer survivors"
         )
     row = {state: number for number, state in enumerate(states)}
     digits = description.code.n * (len(str(1 << description.soft_bits)) + 1)
