@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from viterbium.hdl import find_crc
-from viterbium.lab.formats.patterns import read_pattern
-from viterbium.lab.formats.positions import read_positions
+from viterbium.lab.formats.patterns import read_pattern, read_positions
 from viterbium.lab.keys import RENAMED
 from viterbium.sim_model import (
     Code,
@@ -149,11 +148,8 @@ class Choices:
         return self.but(**merged)
 
     def _frame(self) -> int | None:
-        frames = [
-            self.given.get("frame"),
-            *(s.whole_frame for s in self.stages() if isinstance(s, ReedSolomon)),
-        ]
-        return next((frame for frame in frames if frame is not None), None)
+        whole = (s.whole_frame for s in self.stages() if isinstance(s, ReedSolomon))
+        return self.given.get("frame", next(whole, None))
 
     def stages(self) -> list[Stage]:
         """The stages whose options were given."""
@@ -167,14 +163,16 @@ class Choices:
         ]
         return [stage for stage in stages if stage.options()]
 
+    def own_decoder(self) -> Stage | None:
+        """The one of those that decodes a code of its own, if any."""
+        return next((stage for stage in self.stages() if stage.is_decoder()), None)
+
     def link(self) -> Link:
         """The link, with defaults for all that was not given."""
         chosen = self.for_stages()
-        stages = chosen.stages()
-        description = (
-            chosen._frames() if any(s.is_decoder() for s in stages) else chosen.description()
-        )
-        link = Link(description, stages, bit_order=str(self.given.get("bit_order", "")).lower())
+        description = chosen._frames() if chosen.own_decoder() else chosen.description()
+        bit_order = str(self.given.get("bit_order", "")).lower()
+        link = Link(description, chosen.stages(), bit_order=bit_order)
         if self.decodes:
             require_receivable(link)
         return link
@@ -194,10 +192,8 @@ class Choices:
     def for_stages(self) -> "Choices":
         """With the frame and the termination that the stages imply. ``frame`` alone means tails."""
         stages, chosen = self.stages(), self.but(frame=self._frame())
-        needs_stream = any(s.needs_stream for s in stages) and not any(
-            s.is_decoder() for s in stages
-        )
-        if "termination" in self.given or not needs_stream:
+        needs_stream = any(stage.needs_stream for stage in stages)
+        if "termination" in self.given or not needs_stream or self.own_decoder():
             return chosen
         if "frame" in chosen.given and not any(stage.finds_frames for stage in stages):
             raise InputError(STREAMS_ONLY)
@@ -347,12 +343,8 @@ def options_of(link: Link) -> dict[str, Any]:
     stages |= {"bit_order": link.bit_order} if link.bit_order != link.usual_bit_order else {}
     if isinstance(link.description, Frames):
         return stored | stages
-    return (
-        stored
-        | {"decoder": link.description.decoder.name}
-        | vars(link.description.decoder)
-        | stages
-    )
+    decoder = link.description.decoder
+    return stored | {"decoder": decoder.name} | vars(decoder) | stages
 
 
 def chosen_options(link: Link) -> dict[str, Any]:

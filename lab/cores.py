@@ -157,7 +157,7 @@ def _whole_link(choices: Choices) -> Link:
     if not choices.given.keys() & {"pattern", "mode"}:
         hardware = Hardware(modulations=names, wide=choices.given.get("wide", False))
         return replace(first.link(), hardware=hardware)
-    if any(stage.is_decoder() for stage in first.stages()):
+    if first.own_decoder():
         raise InputError("this link's decoder has a code of its own; drop `pattern` and `mode`")
 
     def describe(each: Choices) -> Description:

@@ -24,13 +24,8 @@ NAMED_LINKS = Path(__file__).with_name("named_links")
 _LONGEST_FILE = 1 << 20
 #: Bytes in a manifest or a report. A report takes about 150 for each frame.
 _LARGEST_STORED = 1 << 30
-#: A manifest's keys that are options, and those options.
-_BUILT_WITH = {
-    **{
-        key: key for key in ("core", "family", "symbol_format", "board", "baud", "tester", "device")
-    },
-    "module": "name",
-}
+#: A manifest's keys that are options of the same name.
+_BUILT_WITH = ("core", "family", "symbol_format", "board", "baud", "tester", "device", "word_bits")
 
 
 def make_link(file: str | Path | None = None, /, **options: Any) -> Link:
@@ -186,11 +181,11 @@ def _stored(path: Path, text: str) -> dict[str, Any]:
         else:
             link = Link(Description.from_dict(description), bit_order=_bit_order(stored))
             options = chosen_options(link)
-        options |= {option: stored.get(key) for key, option in _BUILT_WITH.items()}
-        if options["name"] == f"viterbium_{options['core']}".replace("-", "_"):
-            del options["name"]  # the default, which another `core` must not inherit
+        options |= {key: stored[key] for key in _BUILT_WITH if key in stored}
+        # Another `core` must not inherit the default name.
+        if stored.get("module") != f"viterbium_{stored.get('core')}".replace("-", "_"):
+            options["name"] = stored.get("module")
         options |= {"reset_low": stored.get("reset") == "rst_n" or None}
-        options |= {"word_bits": stored["word_bits"]} if "word_bits" in stored else {}
         options |= {
             key: bool(stored.get(key)) or None for key in ("hierarchy", "registers", "wide")
         }

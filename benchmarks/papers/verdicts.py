@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from viterbium.lab.sweeps.intervals import Estimate
-from viterbium.lab.sweeps.points import Point
+from viterbium.lab.sweeps.points import Estimate, Point
 from viterbium.lab.sweeps.report import scientific
 
 STANDARD_ERRORS = 3.5

@@ -11,8 +11,7 @@ from benchmarks.measure import Table, routed
 from benchmarks.searches import DEVICE, received
 from viterbium.hdl import Decoder, find_crc
 from viterbium.lab.pictures.writing import save_picture
-from viterbium.lab.sweeps.intervals import Estimate
-from viterbium.lab.sweeps.points import Point, ebn0_for
+from viterbium.lab.sweeps.points import Estimate, Point, ebn0_for
 from viterbium.lab.sweeps.sweep import Stop, sweep
 from viterbium.lab.sweeps.trial import Trial
 from viterbium.sim_model import (

@@ -17,9 +17,9 @@ HARD_FORMATS = ("bits", "unpacked", "packed")
 SYMBOL_FORMATS = (*RAW_TYPES, *HARD_FORMATS, "text", "npy", "sigmf")
 #: ``ts``, an MPEG transport stream, has the bytes of ``packed``.
 OUTPUT_FORMATS = ("bits", "hex", "packed", "unpacked", "ts")
-#: ``decode`` also writes KISS, which nothing here reads.
 #: For a decoder that gives soft bits.
 SOFT_FORMATS = ("s8", "f32")
+#: ``decode`` also writes KISS, which nothing here reads.
 DECODED_FORMATS = (*OUTPUT_FORMATS, "kiss", *SOFT_FORMATS)
 #: ``columns='all'``: every value, whatever the columns' names and the rows' lengths.
 ALL_COLUMNS: tuple[int, ...] = ()
@@ -61,12 +61,10 @@ def symbol_format(path: str | Path, given: str | None, option: str = "`format`")
 def decoded_format(path: str | Path, given: str | None) -> str:
     """The format in which to write decoded bits."""
     _require("the format of bits", given, DECODED_FORMATS)
-    if (given or _extension(path)) == "kiss" or (not given and _extension(path) == "kss"):
+    if (name := given or _extension(path)) in ("kiss", "kss"):
         return "kiss"
-    if (given or _extension(path)) == "ts":
-        return "ts"
-    if (soft := given or _extension(path)) in SOFT_FORMATS:
-        return soft
+    if name in ("ts", *SOFT_FORMATS):
+        return name
     if format := bit_format(path, given):
         return format
     if _extension(path) and (os.path.isfile(path) or not os.path.exists(path)):  # not a pipe

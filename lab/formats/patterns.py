@@ -1,16 +1,18 @@
-"""Puncture patterns as users give them: typed out, or in a file."""
+"""Puncture patterns and an interleaver's positions, as users give them."""
 
 import io
 import re
+from pathlib import Path
 from reprlib import repr as brief
 
 import webencodings
 
 from viterbium.lab.formats.lines import COMMENT
-from viterbium.lab.formats.source import Source
+from viterbium.lab.formats.source import Source, open_source
 from viterbium.lab.formats.text import read_numbers
 from viterbium.sim_model import InputError, Puncture
 from viterbium.sim_model.codes.runs import LONGEST_ROW
+from viterbium.sim_model.stages.interleave import FORMS, LONGEST_BLOCK
 from viterbium.toolchain.files import note_inputs
 
 _LONGEST_FILE = 1 << 23
@@ -77,3 +79,15 @@ def _as_typed(rows: list[str], n: int) -> str:
             "them on one line, as 101,110 for the first or as 101110 for the second"
         )
     return " ".join(rows)
+
+
+def read_positions(path: str | Path) -> tuple[int, ...]:
+    """A text file's whole numbers. If they run from 1, as in MATLAB, each is lowered by one."""
+    if not Path(path).exists():
+        raise InputError(f"`interleaver` takes {FORMS}, or a file; there is no file {str(path)!r}")
+    with open_source(path) as source:
+        numbers, _ = read_numbers(source, LONGEST_BLOCK, "the `interleaver`'s positions")
+    for number in (number for number in numbers if not number.is_integer()):
+        raise InputError(f"{path} holds {number}; the `interleaver`'s positions are whole numbers")
+    first = int(sorted(numbers) == list(range(1, len(numbers) + 1)))
+    return tuple(int(number) - first for number in numbers)

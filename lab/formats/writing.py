@@ -1,6 +1,5 @@
 """Writes bits and symbols, to a file that appears whole or to standard output."""
 
-import io
 import json
 import os
 import sys
@@ -192,11 +191,8 @@ class SymbolWriter:
     def _write_npy_header(self) -> None:
         # numpy pads a header so that its first dimension can grow in place.
         kind, count = ("<c8", self._count // 2) if self._paired else ("<f4", self._count)
-        header = io.BytesIO()
-        np.lib.format.write_array_header_1_0(
-            header, {"descr": kind, "fortran_order": False, "shape": (count,)}
-        )
-        self._file.write(header.getvalue())
+        header = {"descr": kind, "fortran_order": False, "shape": (count,)}
+        np.lib.format.write_array_header_1_0(self._file, header)
 
 
 @contextmanager

@@ -6,8 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from viterbium.lab.sweeps.intervals import Estimate
-from viterbium.lab.sweeps.points import Point, curves, ebn0_for
+from viterbium.lab.sweeps.points import Estimate, Point, curves, ebn0_for
 from viterbium.lab.sweeps.trial import Trial
 
 #: The work that a table shows, by the unit that it is given in.

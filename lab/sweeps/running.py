@@ -97,7 +97,8 @@ def run_sweep(
         trials = [replace(trial, physical=board is not None) for trial in trials]
         if (needs_frames or max_frames) and not all(trial.description.frame for trial in trials):
             raise InputError("`max_frames` and a target FER count frames; give `frame`")
-        if "noise" not in choices.given and any(_is_carried(trial) for trial in trials):
+        is_carried = any(trial.engine == "board" and trial.noise != TESTER for trial in trials)
+        if is_carried and "noise" not in choices.given:
             log.warning(
                 "the serial link carries every symbol, which is slow; the chip's tester needs a "
                 "build with `tester`, its puncturing, and BPSK or QPSK on awgn or bsc"
@@ -151,10 +152,6 @@ def _stop(events: int, max_bits: float | None, max_frames: float | None) -> Stop
         if most is not None and not 1 <= most < math.inf:
             raise InputError(f"`{name}` must be a number from 1 up, such as 1e7, not {most}")
     return Stop(events or None, max_bits or (None if max_frames else 1e7), max_frames)
-
-
-def _is_carried(trial: Trial) -> bool:
-    return trial.engine == "board" and trial.noise != TESTER
 
 
 def _check_workers(where: EngineChoice, workers: int | None, scheduler: str | None) -> None:
@@ -228,8 +225,7 @@ def _measure(
         def advance(done: float) -> None:
             show(len(points) + done)
 
-        for on_board, members in groups:
-            group = list(members)
+        for on_board, group in groups:
             with ExitStack() as stack:
                 used = board if on_board else None
                 if on_board and not board:

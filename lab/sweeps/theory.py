@@ -7,7 +7,7 @@ from scipy import special
 from viterbium.lab.sweeps.trial import UNQUANTISED, Trial
 from viterbium.sim_model.base.arrays import Reals
 from viterbium.sim_model.channel.channels import Channel
-from viterbium.sim_model.codes.spectrum import distance_spectrum
+from viterbium.sim_model.codes.distance import distance_spectrum
 
 _NOISE_POINTS = 200
 
@@ -75,12 +75,8 @@ def union_bound(trial: Trial, ebn0_db: npt.ArrayLike, rate: str = "ber") -> Real
     for K above 15, and for a pattern of over 4,096 places.
     """
     channel = trial.channel
-    fades = channel.kind == "rayleigh"
-    if (
-        not (trial.is_coded and trial.is_bare)
-        or channel.constellation.axis_bits > 1
-        or channel.impulses
-    ):
+    fades, is_qam = channel.kind == "rayleigh", channel.constellation.axis_bits > 1
+    if not (trial.is_coded and trial.is_bare) or is_qam or channel.impulses:
         return None
     description = trial.decoding
     if not description.code.has_trellis or description.puncture.is_long:

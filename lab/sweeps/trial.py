@@ -8,25 +8,20 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 import numpy.typing as npt
 
+from viterbium.sim_model import Description, InputError, Kind, Link, Stage, Termination
 from viterbium.sim_model.base.arrays import Bits, Reals, Symbols
-from viterbium.sim_model.base.errors import InputError, require_range
+from viterbium.sim_model.base.errors import require_range, require_size
 from viterbium.sim_model.channel.awgn import noise_sigma
 from viterbium.sim_model.channel.channels import Channel
 from viterbium.sim_model.channel.generators import prbs_state
 from viterbium.sim_model.channel.quantiser import quantise, step_for
 from viterbium.sim_model.channel.tester_noise import alias_table, level_weights
-from viterbium.sim_model.codes.coding import Termination
-from viterbium.sim_model.decoding.description import Description
-from viterbium.sim_model.decoding.transmitter import encode
 from viterbium.sim_model.stages.decode import Decode
 from viterbium.sim_model.stages.quantise import Quantise
-from viterbium.sim_model.streams.port import Kind
 from viterbium.sim_model.streams.stage import Run as Pass
-from viterbium.sim_model.streams.stage import Stage
 from viterbium.sim_model.sync.lock import UncodedSync
 from viterbium.sim_model.sync.options import Aligning
 from viterbium.sim_model.system.frames import Frames
-from viterbium.sim_model.system.link import Link
 from viterbium.sim_model.system.reception import chooses_alignment
 from viterbium.sim_model.system.tester import Run, send
 
@@ -114,9 +109,8 @@ class Trial:
             raise InputError(f"`charge` must be one of {', '.join(CHARGES)}, not {self.charge}")
         if self.step is not None and self.step_sigmas is not None:
             raise InputError("`step` and `step_sigmas` both set the step; give one of them")
-        for name, step in (("`step`", self.step), ("`step_sigmas`", self.step_sigmas)):
-            if step is not None and not 0 < step < math.inf:
-                raise InputError(f"{name} must be a number above 0, not {step}")
+        require_size("`step`", self.step)
+        require_size("`step_sigmas`", self.step_sigmas)
         self._check_decoder()
         if self.noise not in NOISES:
             raise InputError(f"`noise` must be {' or '.join(NOISES)}, not {self.noise}")
@@ -288,7 +282,7 @@ class Trial:
         payload = rng.integers(0, 2, (frames, self.payload_bits), np.uint8)
         if not self.is_coded:
             return Block(payload, self.channel.receive(payload, self.sigma, rng))
-        coded = self.decoding.puncture.remove(encode(self.decoding, payload))
+        coded = self.decoding.puncture.remove(self.decoding.encode(payload))
         bits = self.decoding.add_crc(payload)
         return Block(bits, self.channel.receive(np.ascontiguousarray(coded), self.sigma, rng))
 
@@ -300,9 +294,8 @@ class Trial:
         signal = signal.reshape(len(payload) if link.input.frame else 1, -1)
         if not self._has_front_end:
             return self.channel.receive((signal > 0).astype(np.uint8), self.sigma, rng)
-        noise = (
-            self.sigma * self.channel.constellation.unit * rng.standard_normal((*signal.shape, 2))
-        )
+        sigma = self.sigma * self.channel.constellation.unit
+        noise = sigma * rng.standard_normal((*signal.shape, 2))
         return signal + (noise.view(complex) if link.input.kind == Kind.POINTS else noise)[..., 0]
 
     @cached_property

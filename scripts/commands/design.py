@@ -9,14 +9,8 @@ from viterbium.scripts.options.help import Subcommand
 from viterbium.sim_model import InputError, design_crc
 from viterbium.sim_model.codes.crc_design import WIDEST
 
-_OTHERS = set(link_options()) - {
-    "code",
-    "constraint_length",
-    "rate",
-    "puncture",
-    "frame",
-    "termination",
-}
+_OWN = {"code", "constraint_length", "rate", "puncture", "frame", "termination"}
+_OTHERS = set(link_options()) - _OWN
 
 
 @click.command(cls=Subcommand, example="--code k7 --frame 64 --width 8", usual="width code frame")
@@ -24,7 +18,7 @@ _OTHERS = set(link_options()) - {
 @click.option("--width", type=int, required=True, help=f"Bits in the CRC, 1 to {WIDEST}.")
 def command(choices: Choices, width: int) -> None:
     """Find the CRC with the best distance spectrum, and print it as --crc takes it."""
-    for decoder in (stage for stage in choices.stages() if stage.is_decoder()):
+    if decoder := choices.own_decoder():
         raise InputError(f"this needs a convolutional code, and stage {decoder.name} has none")
     description = choices.but(**dict.fromkeys(_OTHERS)).for_transmitter().description()
     with progress("Searching codewords of weight") as show:

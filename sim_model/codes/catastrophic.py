@@ -18,7 +18,7 @@ Basis = list[int]
 @cache
 def is_catastrophic(code: Code, puncture: Puncture) -> bool:
     """Whether, at every step of the pattern, some endless silent path is off the all-zero one."""
-    k, sent = code.constraint_length, puncture.mask(puncture.period(code.n), code.n).tolist()
+    k, sent = code.constraint_length, puncture.period_mask(code.n).tolist()
     mirrored = [reverse_bits(taps, k) for taps in code.taps]
     with_a_past = _silent_branches([[*compress(code.taps, step)] for step in sent], k)
     # A path's future is its past in the mirrored code.

@@ -88,6 +88,10 @@ class Puncture:
         sent = np.roll(np.frombuffer(self.pattern.encode(), np.uint8) == ord("1"), -first_step * n)
         return np.tile(sent, steps * n // len(sent) + 1)[: steps * n].reshape(steps, n)
 
+    def period_mask(self, n: int) -> Flags:
+        """The :meth:`mask` of one period."""
+        return self.mask(self.period(n), n)
+
     def remove(self, coded: npt.NDArray, first_step: int = 0) -> npt.NDArray:
         """Puncture ``(..., steps, n)`` to the serial ``(..., sent)``."""
         steps, n = coded.shape[-2:]

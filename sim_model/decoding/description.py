@@ -159,11 +159,6 @@ class Description(Task):
             return max(self.frame if isinstance(self.frame, int) else 0, _DEFAULT_STORE)
         return self.max_frame
 
-    def decodes_like(self, other: Self) -> bool:
-        """Whether the two differ at most in how their cores are built, as by ``acs_units``."""
-        ours, theirs = (replace(d, decoder=d.decoder.without_target()) for d in (self, other))
-        return ours == theirs
-
     def without_feedback(self) -> Self:
         """The description whose decoded bits are this one's register bits."""
         return replace(self, code=self.code.with_feedback(0)) if self.code.feedback else self

@@ -1,1 +1,1 @@
-"""The stages of a link, a file for each, and the searches that they use."""
+"""The stages of a link, a file for each."""

@@ -1,4 +1,4 @@
-"""Hard decisions: from soft bits, or from the levels of a link that has no code."""
+"""Hard decisions from soft bits."""
 
 from dataclasses import dataclass, replace
 

@@ -37,13 +37,7 @@ _STRETCH = 4  # windows that such a pass takes one after another
 
 
 class AlignmentSearch:
-    """Cuts a stream into steps, following its slips and its bursts.
-
-    Attributes
-    ----------
-    changes
-        How often the alignment has changed.
-    """
+    """Cuts a stream into steps, following its slips and its bursts."""
 
     left_over = 0
 
@@ -70,7 +64,6 @@ class AlignmentSearch:
         # For each alignment: windows that fit it, unless their costs above say otherwise.
         self._screened = [range(0)] * len(self._alignments)
         self._current, self._next_window, self._next_step = 0, 0, 0
-        self.changes = 0
 
     def feed(self, symbols: Symbols, last: bool = False) -> list[Steps]:
         """Return the steps that are now settled, in one piece for each alignment."""
@@ -99,7 +92,6 @@ class AlignmentSearch:
 
     def _change(self, choice: int, position: int) -> list[Steps]:
         ending = [self._read_to(position + self._overlap)] if position else []
-        self.changes += bool(position)
         self._current = choice
         start = max(0, position - self._overlap)
         self._next_step = self._timeline.step_at(self._alignments[choice], start)

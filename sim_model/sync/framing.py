@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,14 @@ from viterbium.sim_model.base.arrays import ERASED, Bits, Indices, erased
 from viterbium.sim_model.codes.crc import Crc
 from viterbium.sim_model.decoders.fit import corrections
 from viterbium.sim_model.decoding.description import Description
-from viterbium.sim_model.streams.piece import Piece
+from viterbium.sim_model.streams.piece import Piece, Pieces
+from viterbium.sim_model.streams.port import Port
+from viterbium.sim_model.streams.stage import Run, planned
 from viterbium.sim_model.sync.noise import noise_share
+from viterbium.sim_model.sync.options import Syncing
 from viterbium.sim_model.sync.sync_words import LONG_WORD, chance
 from viterbium.sim_model.sync.twins import Readings, Twin, find_twins
-from viterbium.sim_model.sync.watch import Next, Watch
+from viterbium.sim_model.sync.watch import NEXT_BITS, Next, Watch
 
 _NEIGHBOURS = 4  # frames on each side whose sync words vouch for a short one
 _DOUBT = 0.01  # a match is sure if a frame of random bits holds one as good less often than this
@@ -46,6 +49,26 @@ class Framing:
     def chance(self, errors: int) -> float:
         """How often random bits are within ``errors`` of the sync word, in either polarity."""
         return 2 * chance(len(self.sync_word), errors)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sync(Syncing):
+    """Cut a frame after each sync word, or with none back to back; see :class:`Framer`."""
+
+    name, host_only = "sync", "it weighs each match against later ones; give `align='live'`"
+
+    description: Description = planned()
+    framing: Framing = planned()
+
+    def port_given(self, port: Port) -> Port:
+        status = {"next_word": NEXT_BITS} if self.framing.watch else {}
+        return replace(port, frame=self.framing.frame, status=status)
+
+    def receive(self, pieces: Pieces, run: Run) -> Pieces:
+        framer = Framer(self.description, self.framing)
+        for piece in pieces:
+            yield from framer.feed(piece)
+        run.ends_inside(framer.unfinished)
 
 
 class _Match(NamedTuple):
@@ -109,11 +132,8 @@ class Framer:
                     continue  # nearly any stream ends with such a match
                 self.unfinished = int(self._positions[match.start])
                 break
-            if (
-                watch
-                and not last
-                and match.start + self._length + watch.late > self._errors.shape[1]
-            ):
+            due = match.start + self._length
+            if watch and not last and due + watch.late > self._errors.shape[1]:
                 break
             match = self._best_reading(match)
             if (is_frame := self._is_frame(match, last)) is None:
@@ -145,11 +165,8 @@ class Framer:
 
     def _sync_errors(self, first: int) -> npt.NDArray[np.uint8]:
         """Wrong bits in the better polarity, for each whole word from ``first`` on."""
-        word, bits, misfits = (
-            self._framing.sync_word,
-            self._bits[:, first:],
-            self._misfits[:, first:],
-        )
+        word = self._framing.sync_word
+        bits, misfits = self._bits[:, first:], self._misfits[:, first:]
         count = max(0, bits.shape[1] - max(0, len(word) - 1))
         errors, unfit = np.zeros((len(bits), count), np.uint8), np.zeros((len(bits), count), bool)
         differences = bits, bits ^ 1

@@ -49,7 +49,7 @@ class Timeline:
     def __init__(self, description: Description) -> None:
         code, puncture = description.code, description.puncture
         self._code, self._top = code, (1 << description.soft_bits) - 1
-        self._sent = puncture.mask(puncture.period(code.n), code.n)
+        self._sent = puncture.period_mask(code.n)
         before: Indices = np.cumsum(self._sent).reshape(self._sent.shape) - self._sent
         self._starts = before[:, 0]
         #: Symbols sent in one period of the pattern.

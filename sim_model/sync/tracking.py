@@ -42,7 +42,7 @@ class Rate:
     puncture: Puncture
 
     def __post_init__(self) -> None:
-        sent = self.puncture.mask(self.puncture.period(self.code.n), self.code.n)
+        sent = self.puncture.period_mask(self.code.n)
         has_one_check = self.period == len(sent) + 1 <= _LONGEST_PERIOD and sent.any(axis=1).all()
         code = self.code
         if code.n != 2 or code.feedback or not has_one_check or not is_transparent(code):
@@ -56,7 +56,7 @@ class Rate:
     @cached_property
     def places(self) -> list[tuple[int, int]]:
         """The step and the output of each symbol in a period."""
-        sent = self.puncture.mask(self.puncture.period(self.code.n), self.code.n)
+        sent = self.puncture.period_mask(self.code.n)
         return [(step, output) for step, output in np.argwhere(sent).tolist()]
 
     @property

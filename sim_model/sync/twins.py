@@ -99,7 +99,7 @@ def find_twins(code: Code, puncture: Puncture) -> tuple[Twin, ...]:
 
 def require_short_period(code: Code, puncture: Puncture) -> None:
     """Refuse a pattern that has too many phases to try."""
-    if (sent := int(puncture.mask(puncture.period(code.n), code.n).sum())) > LONGEST_PERIOD:
+    if (sent := int(puncture.period_mask(code.n).sum())) > LONGEST_PERIOD:
         raise InputError(
             f"an alignment can be found for a pattern that repeats within {LONGEST_PERIOD} sent "
             f"symbols, and this `puncture` takes {sent:,}; align it with `skip` and `invert`"
@@ -166,7 +166,7 @@ class Readings:
 
     def __init__(self, description: Description, twins: Sequence[Twin]) -> None:
         code, puncture = description.code, description.puncture
-        self._punctured = ~puncture.mask(puncture.period(code.n), code.n)
+        self._punctured = ~puncture.period_mask(code.n)
         self._readings = [
             (twin, phase)
             for twin in twins

@@ -107,8 +107,6 @@ def slip_in_codewords(next_word: Any, head: Sequence[Any], tail: Sequence[Any]) 
 def slip_in_frame(next_word: Any, *, has_crc: bool) -> Any:
     """Whether any other frame is suspect. A CRC notices an inversion, but not all shifts."""
     is_early = next_word == Next.EARLY
-    return (
-        is_early
-        if has_crc
-        else is_early | (next_word == Next.INVERTED) | (next_word == Next.CHANGED)
-    )
+    if has_crc:
+        return is_early
+    return is_early | (next_word == Next.INVERTED) | (next_word == Next.CHANGED)

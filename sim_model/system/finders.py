@@ -22,11 +22,8 @@ _CYCLIC_BYTES = 255
 
 def has_whole_codewords(request: Request) -> bool:
     """Whether frames are unshortened Reed-Solomon words, which stay so if turned or inverted."""
-    outer, sync, bits = (
-        request.given(ReedSolomon),
-        request.given(Syncing),
-        request.description.frame,
-    )
+    outer, sync = request.given(ReedSolomon), request.given(Syncing)
+    bits = request.description.frame
     if not outer or not bits or request.given(ByteInterleave):
         return False
     bits += sync.words.shape[1] if sync and sync.keep_sync else 0

@@ -55,11 +55,10 @@ from viterbium.sim_model.streams.stage import Stage
 from viterbium.sim_model.sync.acquire import Acquire, Terminate, Trim
 from viterbium.sim_model.sync.acquisition import Plan
 from viterbium.sim_model.sync.align import Align, Track
-from viterbium.sim_model.sync.framing import Framing
+from viterbium.sim_model.sync.framing import Framing, Sync
 from viterbium.sim_model.sync.lock import Lock, UncodedSync
 from viterbium.sim_model.sync.locking import Comb
 from viterbium.sim_model.sync.options import Aligning, Syncing
-from viterbium.sim_model.sync.sync import Sync
 from viterbium.sim_model.sync.tracking import Rate, rates_of
 from viterbium.sim_model.sync.twins import complement_caveat, twin_masks
 from viterbium.sim_model.system.finders import acquisition_plan, has_whole_codewords, watch_for

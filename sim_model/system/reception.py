@@ -6,8 +6,8 @@ from viterbium.sim_model.codes.coding import Termination
 from viterbium.sim_model.decoders.search.m_algorithm import MOST_SURVIVORS
 from viterbium.sim_model.sync.acquire import Acquire
 from viterbium.sim_model.sync.align import Depuncturing, Track
+from viterbium.sim_model.sync.framing import Sync
 from viterbium.sim_model.sync.options import Aligning, Syncing
-from viterbium.sim_model.sync.sync import Sync
 from viterbium.sim_model.sync.twins import require_only_polarity
 from viterbium.sim_model.system.link import Link
 

@@ -5,8 +5,7 @@ import pytest
 from scipy import special, stats
 
 from viterbium.lab.sweeps.counts import Counts
-from viterbium.lab.sweeps.intervals import bit_error_rate, proportion
-from viterbium.lab.sweeps.points import Point, curves, ebn0_for
+from viterbium.lab.sweeps.points import Point, bit_error_rate, curves, ebn0_for, proportion
 from viterbium.lab.sweeps.sweep import Stop, sweep
 from viterbium.lab.sweeps.theory import normal_approximation, uncoded_ber, union_bound
 from viterbium.lab.sweeps.trial import UNCODED, UNQUANTISED, Trial

@@ -39,7 +39,8 @@ def test_what_cannot_be_built_is_refused_with_its_cause(viterbium, options, word
 
 def test_channels_change_no_bit_and_are_stored_only_where_set():
     one, many = (Description(Code.parse("7,5"), decoder=Viterbi(channels=n)) for n in (1, 4))
-    assert many.decodes_like(one) and Description.from_dict(many.to_dict()) == many
+    assert many.decoder.without_target() == one.decoder
+    assert Description.from_dict(many.to_dict()) == many
 
 
 def test_the_ports_and_the_data_sheet_name_the_channel(viterbium):

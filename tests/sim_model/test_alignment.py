@@ -26,8 +26,8 @@ from viterbium.sim_model.stages.differential import Differential
 from viterbium.sim_model.streams.stage import Run
 from viterbium.sim_model.sync.align import Align
 from viterbium.sim_model.sync.alignment import AlignmentSearch
+from viterbium.sim_model.sync.framing import Sync
 from viterbium.sim_model.sync.node_sync import SyncRules, node_sync
-from viterbium.sim_model.sync.sync import Sync
 from viterbium.sim_model.sync.sync_words import parse_sync_word
 from viterbium.sim_model.sync.timeline import Timeline
 from viterbium.sim_model.sync.twins import find_twins, require_only_polarity

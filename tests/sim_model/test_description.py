@@ -1,6 +1,6 @@
 """What is sent, how it is searched and how it is built are three things."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -30,5 +30,9 @@ def test_an_algorithm_gets_a_finished_task():
 def test_the_target_changes_no_bit(built):
     usual, other = (Description(CODE, frame=40, decoder=d) for d in (type(built)(), built))
     symbols = np.random.default_rng(1).integers(0, 16, (5, 44, 2))
-    assert usual.decodes_like(other) and decode(usual, symbols) == decode(other, symbols)
-    assert not usual.decodes_like(Description(CODE, frame=40, decoder=type(built)(traceback=9)))
+    assert decode(usual, symbols) == decode(other, symbols)
+    shallow = Description(CODE, frame=40, decoder=type(built)(traceback=9))
+    ours, same, another = (
+        replace(each, decoder=each.decoder.without_target()) for each in (usual, other, shallow)
+    )
+    assert ours == same != another

@@ -19,8 +19,8 @@ from viterbium.sim_model import (
     transmit,
 )
 from viterbium.sim_model.codes.coding import Coding
+from viterbium.sim_model.codes.distance import distance_spectrum
 from viterbium.sim_model.codes.presets import PRESETS
-from viterbium.sim_model.codes.spectrum import distance_spectrum
 from viterbium.sim_model.decoding.description import ALGORITHMS
 from viterbium.sim_model.decoding.engine import Decoded
 

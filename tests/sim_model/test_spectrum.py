@@ -3,7 +3,7 @@
 import pytest
 
 from viterbium.sim_model import Code, Puncture
-from viterbium.sim_model.codes.spectrum import distance_spectrum
+from viterbium.sim_model.codes.distance import distance_spectrum
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,12 @@
 """Guo's CRC-aided list decoder: its parameters and defaults."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
-from viterbium.sim_model.base.arrays import Bits, Symbols
 from viterbium.sim_model.base.errors import InputError, require_range
 from viterbium.sim_model.base.options import option
 from viterbium.sim_model.codes.coding import Termination
 from viterbium.sim_model.codes.puncture import UNPUNCTURED, Puncture
-from viterbium.sim_model.decoders.algorithm import Algorithm, Status
 from viterbium.sim_model.decoders.depth import TRACEBACK_HELP
 from viterbium.sim_model.decoders.list_decoding.checked_search import CheckedSearch, Checks
 from viterbium.sim_model.decoders.list_decoding.puncturing import best_puncture
@@ -17,14 +14,11 @@ from viterbium.sim_model.decoders.search.m_algorithm import (
     IN_FLIGHT_HELP,
     MOST_SURVIVORS,
     NO_SORTER_HELP,
-    check_in_flight,
-    ranked_depth,
     require_crc,
-    resolve_survivors,
+    resolve_ranked,
 )
-from viterbium.sim_model.decoders.search.search import count_widths, search_frames
+from viterbium.sim_model.decoders.search.search import OneSearch, count_widths
 from viterbium.sim_model.decoders.task import Task
-from viterbium.sim_model.decoders.trace import Branch
 
 _MODES = ("check", "force")
 _LONGEST_PATTERN = 4096
@@ -32,7 +26,7 @@ _WHOLE_STEPS = 256
 
 
 @dataclass(frozen=True, kw_only=True)
-class CrcList(Algorithm):
+class CrcList(OneSearch):
     """The M-algorithm with a CRC register on each path; see :class:`CheckedSearch`.
 
     Parameters
@@ -77,7 +71,7 @@ class CrcList(Algorithm):
 
     def resolve(self, task: Task) -> Self:
         require_crc(task, self.name)
-        check_in_flight(self.in_flight)
+        resolved = resolve_ranked(self, task)
         crc, frame = task.crc, task.frame
         assert crc and frame
         if crc.refin != crc.refout:
@@ -94,13 +88,13 @@ class CrcList(Algorithm):
             raise InputError(f"`crc_mode` must be {' or '.join(_MODES)}, not {self.crc_mode}")
         if self.crc_growth and self.crc_mode == "force":
             raise InputError("`crc_growth` is for `crc_mode='check'`; drop one of them")
-        survivors = resolve_survivors(task, self.survivors)
-        most = min((MOST_SURVIVORS // survivors).bit_length(), frame // self.crc_segments)
+        most = min((MOST_SURVIVORS // resolved.survivors).bit_length(), frame // self.crc_segments)
         require_range("`crc_growth`, for this list and segment,", self.crc_growth, 0, most)
-        traceback = ranked_depth(task, self.traceback)
-        if self.traceback is None:  # a short frame comes out as one path, CRCs and all
-            traceback = max(traceback, min(frame + task.tail, _WHOLE_STEPS))
-        return replace(self, survivors=survivors, traceback=traceback)
+        if self.traceback is not None:
+            return resolved
+        # A short frame comes out as one path, CRCs and all.
+        whole = min(frame + task.tail, _WHOLE_STEPS)
+        return replace(resolved, traceback=max(resolved.traceback, whole))
 
     def checks(self, task: Task) -> Checks:
         """Where the CRCs stand, and how they are used."""
@@ -142,17 +136,12 @@ class CrcList(Algorithm):
         return task.puncture
 
     def search(self, task: Task, frames: int) -> CheckedSearch:
-        """Start on ``frames`` frames."""
         assert self.traceback, "a Description resolves its decoder"
         checks = self.checks(task)
         return CheckedSearch(task, frames, depth=self.traceback, checks=checks)
 
-    def decode_frames(self, task: Task, symbols: Symbols) -> tuple[Bits, Status]:
-        return search_frames(partial(self.search, task), symbols, self.survivors)
-
-    def trace(self, task: Task, symbols: Symbols) -> list[Branch]:
-        """Every branch tried on one frame."""
-        return self.search(task, 1).trace(symbols)
+    def usual_paths(self, task: Task) -> int:
+        return self.survivors
 
     def status_widths(self, task: Task) -> dict[str, int]:
         return count_widths(task, self.checks(task).capacity)

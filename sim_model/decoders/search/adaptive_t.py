@@ -16,10 +16,8 @@ from viterbium.sim_model.decoders.depth import TRACEBACK_HELP
 from viterbium.sim_model.decoders.search.m_algorithm import (
     IN_FLIGHT_HELP,
     MOST_SURVIVORS,
-    check_in_flight,
-    ranked_depth,
     require_crc,
-    resolve_survivors,
+    resolve_ranked,
     try_until_the_crc_holds,
 )
 from viterbium.sim_model.decoders.search.ranked import BoundedSearch
@@ -77,9 +75,8 @@ class AdaptiveT(Algorithm):
 
     def resolve(self, task: Task) -> Self:
         require_crc(task, self.name)
-        check_in_flight(self.in_flight)
-        survivors = resolve_survivors(task, self.survivors)
-        fewest = self.first_survivors
+        resolved = resolve_ranked(self, task)
+        survivors, fewest = resolved.survivors, self.first_survivors
         if fewest is None:
             fewest = min(_FIRST_SURVIVORS, survivors)
         require_range("`first_survivors`", fewest, 2, survivors)
@@ -101,15 +98,8 @@ class AdaptiveT(Algorithm):
                 f"`threshold_growth={growth}` takes over {MOST_ATTEMPTS} attempts from T={first} "
                 f"to T={last}; give {least_growth} or more"
             )
-        return replace(
-            self,
-            threshold=last,
-            first_threshold=first,
-            threshold_growth=growth,
-            survivors=survivors,
-            first_survivors=fewest,
-            traceback=ranked_depth(task, self.traceback),
-        )
+        thresholds = {"threshold": last, "first_threshold": first, "threshold_growth": growth}
+        return replace(resolved, first_survivors=fewest, **thresholds)
 
     @property
     def thresholds(self) -> list[int]:

@@ -2,26 +2,20 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Self
 
 import numpy as np
 
-from viterbium.sim_model.base.arrays import Bits, Indices, Symbols
+from viterbium.sim_model.base.arrays import Indices, Symbols
 from viterbium.sim_model.base.errors import InputError, require_range
 from viterbium.sim_model.base.options import option
 from viterbium.sim_model.channel.quantiser import step_for
 from viterbium.sim_model.codes.coding import Termination
-from viterbium.sim_model.decoders.algorithm import Algorithm, LongFrameDecoder, Status
 from viterbium.sim_model.decoders.depth import TRACEBACK_HELP, resolve_depth
-from viterbium.sim_model.decoders.search.search import (
-    LongSearch,
-    count_widths,
-    search_frames,
-)
+from viterbium.sim_model.decoders.search.search import OneSearch, count_widths
 from viterbium.sim_model.decoders.search.threshold import ThresholdSearch
 from viterbium.sim_model.decoders.task import Task
-from viterbium.sim_model.decoders.trace import Branch
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +38,7 @@ def _warn_of_a_low_threshold(threshold: int, usual: int, soft_bits: int) -> None
 
 
 @dataclass(frozen=True, kw_only=True)
-class AdaptiveViterbi(Algorithm):
+class AdaptiveViterbi(OneSearch):
     """Adaptive Viterbi: only the paths within T of the best survive; see :class:`ThresholdSearch`.
 
     Parameters
@@ -120,7 +114,6 @@ class AdaptiveViterbi(Algorithm):
         return 4 / 3 / (1 << soft_bits - 1) / float(step_for(1.0, soft_bits))
 
     def search(self, task: Task, frames: int) -> ThresholdSearch:
-        """Start on ``frames`` frames."""
         assert self.threshold is not None and self.survivors and self.bins and self.traceback
         return ThresholdSearch(
             task,
@@ -136,16 +129,8 @@ class AdaptiveViterbi(Algorithm):
         steps = self.search(description, len(symbols)).run(symbols)
         return np.stack([kept.counts for kept in steps], axis=1)
 
-    def decode_frames(self, task: Task, symbols: Symbols) -> tuple[Bits, Status]:
-        typical = max(64, task.code.states // 16)
-        return search_frames(partial(self.search, task), symbols, typical)
-
-    def open_long_frame(self, task: Task) -> LongFrameDecoder:
-        return LongSearch(self.search(task, 1))
-
-    def trace(self, task: Task, symbols: Symbols) -> list[Branch]:
-        """Every branch tried on one frame."""
-        return self.search(task, 1).trace(symbols)
+    def usual_paths(self, task: Task) -> int:
+        return max(64, task.code.states // 16)
 
     def status_widths(self, task: Task) -> dict[str, int]:
         assert self.survivors, "a Description resolves its decoder"

@@ -12,14 +12,13 @@ from viterbium.sim_model.base.errors import InputError, require_range
 from viterbium.sim_model.base.options import option
 from viterbium.sim_model.codes.code import CONSTRAINT_LENGTHS
 from viterbium.sim_model.codes.coding import Termination
-from viterbium.sim_model.decoders.algorithm import Algorithm, LongFrameDecoder, Status
+from viterbium.sim_model.decoders.algorithm import Algorithm, Status
 from viterbium.sim_model.decoders.depth import TRACEBACK_HELP, resolve_depth
 from viterbium.sim_model.decoders.search.ranked import AncestorSearch, RankedSearch
 from viterbium.sim_model.decoders.search.search import (
-    LongSearch,
+    OneSearch,
     Search,
     count_widths,
-    search_frames,
 )
 from viterbium.sim_model.decoders.task import Task
 from viterbium.sim_model.decoders.trace import Branch
@@ -35,21 +34,16 @@ def _parse_ancestor(text: str) -> tuple[int, int]:
     return int(protected), int(generations) if comma else 1
 
 
-def resolve_survivors(task: Task, survivors: int) -> int:
-    """Check a list's size. More paths than states cannot survive."""
-    require_range("`survivors`", survivors, 2, MOST_SURVIVORS)
-    return min(survivors, task.code.states)
+def resolve_ranked(decoder: Any, task: Task) -> Any:
+    """Check the options that every user of a :class:`RankedSearch` has, and fill them in.
 
-
-def ranked_depth(task: Task, traceback: int | None) -> int:
-    """Check a depth, or choose one that costs a :class:`RankedSearch` next to nothing."""
-    return resolve_depth(task, traceback, max(95, 7 * task.code.constraint_length))
-
-
-def check_in_flight(in_flight: int | None) -> None:
-    """Check the number of frames that a core is to hold. None leaves the choice to the core."""
-    if in_flight is not None:
-        require_range("`in_flight`", in_flight, 1, MOST_IN_FLIGHT)
+    More paths than states cannot survive. The default depth costs next to nothing.
+    """
+    if decoder.in_flight is not None:  # or else the core chooses
+        require_range("`in_flight`", decoder.in_flight, 1, MOST_IN_FLIGHT)
+    require_range("`survivors`", decoder.survivors, 2, MOST_SURVIVORS)
+    depth = resolve_depth(task, decoder.traceback, max(95, 7 * task.code.constraint_length))
+    return replace(decoder, survivors=min(decoder.survivors, task.code.states), traceback=depth)
 
 
 def require_crc(task: Task, name: str) -> None:
@@ -84,7 +78,7 @@ def try_until_the_crc_holds(
 
 
 @dataclass(frozen=True, kw_only=True)
-class MAlgorithm(Algorithm):
+class MAlgorithm(OneSearch):
     """The M-algorithm: at each step, only the M best paths survive.
 
     Parameters
@@ -119,8 +113,7 @@ class MAlgorithm(Algorithm):
     in_flight: int | None = option(None, IN_FLIGHT_HELP, target=True)
 
     def resolve(self, task: Task) -> Self:
-        check_in_flight(self.in_flight)
-        survivors = resolve_survivors(task, self.survivors)
+        resolved = resolve_ranked(self, task)
         if self.ancestor is not None:
             if len(self.ancestor) != 2:
                 raise InputError(f"`ancestor` takes two numbers, P and L, not {self.ancestor}")
@@ -129,32 +122,23 @@ class MAlgorithm(Algorithm):
             require_range("P in `ancestor` P,L", protected, 1 << generations, MOST_SURVIVORS)
             if protected % (1 << generations):
                 raise InputError(f"P in `ancestor` P,L must be a multiple of {1 << generations}")
-            if (needed := protected + (protected >> generations)) > survivors:
+            if (needed := protected + (protected >> generations)) > resolved.survivors:
                 raise InputError(
                     f"`ancestor` {protected},{generations} needs {needed} survivors, to leave "
-                    f"room for the best paths, and there are {survivors}; lower P"
+                    f"room for the best paths, and there are {resolved.survivors}; lower P"
                 )
-        traceback = ranked_depth(task, self.traceback)
-        return replace(self, survivors=survivors, traceback=traceback)
+        return resolved
 
     def survivors_to_join(self, task: Task) -> int | None:
         return task.code.states if self.survivors < task.code.states else None
 
     def search(self, task: Task, frames: int) -> Search:
-        """Start on ``frames`` frames."""
         assert self.traceback is not None, "a Description resolves its decoder"
         kind = partial(AncestorSearch, ancestor=self.ancestor) if self.ancestor else RankedSearch
         return kind(task, frames, depth=self.traceback, limit=self.survivors)
 
-    def decode_frames(self, task: Task, symbols: Symbols) -> tuple[Bits, Status]:
-        return search_frames(partial(self.search, task), symbols, self.survivors)
-
-    def open_long_frame(self, task: Task) -> LongFrameDecoder:
-        return LongSearch(self.search(task, 1))
-
-    def trace(self, task: Task, symbols: Symbols) -> list[Branch]:
-        """Every branch tried on one frame."""
-        return self.search(task, 1).trace(symbols)
+    def usual_paths(self, task: Task) -> int:
+        return self.survivors
 
     def status_widths(self, task: Task) -> dict[str, int]:
         return count_widths(task, self.survivors)
@@ -192,11 +176,9 @@ class AdaptiveM(Algorithm):
 
     def resolve(self, task: Task) -> Self:
         require_crc(task, self.name)
-        check_in_flight(self.in_flight)
-        survivors = resolve_survivors(task, self.survivors)
-        require_range("`first_survivors`", self.first_survivors, 2, survivors)
-        traceback = ranked_depth(task, self.traceback)
-        return replace(self, survivors=survivors, traceback=traceback)
+        resolved = resolve_ranked(self, task)
+        require_range("`first_survivors`", self.first_survivors, 2, resolved.survivors)
+        return resolved
 
     @property
     def limits(self) -> list[int]:

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from viterbium.sim_model.base.arrays import Bits, Indices, Symbols, erased
-from viterbium.sim_model.decoders.algorithm import Status
+from viterbium.sim_model.decoders.algorithm import Algorithm, Status
 from viterbium.sim_model.decoders.task import Task
 from viterbium.sim_model.decoders.trace import Branch, Fate
 from viterbium.sim_model.decoders.viterbi.trellis import branch_costs
@@ -139,3 +140,24 @@ class LongSearch:
         """Take ``(steps, n)`` symbols, and return the bits now decided."""
         bits, status = self._search.feed(symbols[None], last)
         return bits[0], status
+
+
+class OneSearch(Algorithm):
+    """An algorithm that decodes each frame by a single :class:`Search`."""
+
+    @abstractmethod
+    def search(self, task: Task, frames: int) -> Search:
+        """Start on ``frames`` frames."""
+
+    @abstractmethod
+    def usual_paths(self, task: Task) -> int:
+        """About how many paths a frame keeps, which sets the size of a batch."""
+
+    def decode_frames(self, task: Task, symbols: Symbols) -> tuple[Bits, Status]:
+        return search_frames(partial(self.search, task), symbols, self.usual_paths(task))
+
+    def open_long_frame(self, task: Task) -> LongSearch:
+        return LongSearch(self.search(task, 1))
+
+    def trace(self, task: Task, symbols: Symbols) -> list[Branch]:
+        return self.search(task, 1).trace(symbols)

@@ -1,11 +1,12 @@
 """Viterbi decoding of frames, on the block schedule that defines every decoded bit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import numpy.typing as npt
 
-from viterbium.sim_model.base.arrays import Bits, Symbols, erased
+from viterbium.sim_model.base.arrays import Bits, Reals, Symbols, erased
 from viterbium.sim_model.codes.code import Code
 from viterbium.sim_model.decoders.viterbi.trellis import (
     Forward,
@@ -13,6 +14,7 @@ from viterbium.sim_model.decoders.viterbi.trellis import (
     branch_costs,
     start_metrics,
     trace_back,
+    word_costs,
 )
 
 _BATCH_BYTES = 32 << 20
@@ -93,13 +95,30 @@ def decode_frames(schedule: Schedule, symbols: Symbols, wrap: tuple[int, int] = 
     With ``wrap``, each frame is read as a circle, from ``wrap[0]`` steps before its start to
     ``wrap[1]`` after its end, and the bits of those extra steps are dropped.
     """
+    return _decode(schedule, symbols, wrap, lambda each: schedule.costs(schedule.with_tail(each)))
+
+
+def decode_ratios(schedule: Schedule, ratios: Reals, wrap: tuple[int, int]) -> Bits:
+    """The same for log-likelihood ratios: the reference against which quantising is judged."""
+
+    def costs(batch: Reals) -> npt.NDArray:
+        padding = [(0, 0), (0, 0 if schedule.has_tail else schedule.code.memory), (0, 0)]
+        values = np.pad(batch, padding).transpose(2, 1, 0).astype(np.float32, order="C")
+        return word_costs(values.clip(min=0), (-values).clip(min=0))
+
+    return _decode(schedule, ratios, wrap, costs)
+
+
+def _decode(
+    schedule: Schedule, symbols: npt.NDArray, wrap: tuple[int, int], costs_of: Callable
+) -> Bits:
     frames, steps, _ = symbols.shape
     head, tail = wrap
     order = np.arange(-head, steps + tail) % steps
     batches = -(-frames * len(order) // schedule.batch_steps)
     decoded = []
     for batch in np.array_split(symbols, min(batches, frames)):
-        costs = schedule.costs(schedule.with_tail(batch[:, order] if any(wrap) else batch))
+        costs = costs_of(batch[:, order] if any(wrap) else batch)
         metrics = start_metrics(schedule.code, costs, known_start=schedule.known_start)
         decoded.append(schedule.decide_all(costs, metrics)[:, head : head + steps])
     return np.concatenate(decoded)

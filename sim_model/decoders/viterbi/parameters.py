@@ -13,7 +13,7 @@ from viterbium.sim_model.decoders.depth import DEEPEST, TRACEBACK_HELP, resolve_
 from viterbium.sim_model.decoders.task import Task
 from viterbium.sim_model.decoders.trace import Branch
 from viterbium.sim_model.decoders.viterbi.exhaustive import decode_exhaustively
-from viterbium.sim_model.decoders.viterbi.frames import Schedule, decode_frames
+from viterbium.sim_model.decoders.viterbi.frames import Schedule, decode_frames, decode_ratios
 from viterbium.sim_model.decoders.viterbi.long_frame import LongFrame
 from viterbium.sim_model.decoders.viterbi.stretches import (
     StretchedStream,
@@ -22,7 +22,6 @@ from viterbium.sim_model.decoders.viterbi.stretches import (
     lane_stretches,
 )
 from viterbium.sim_model.decoders.viterbi.trace import trace_frame
-from viterbium.sim_model.decoders.viterbi.unquantised import decode_ratios
 
 _EXHAUSTIVE_K = 9
 _MOST_LANES, _MOST_CHANNELS = 32, 64
