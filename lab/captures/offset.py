@@ -70,8 +70,8 @@ def misfit(link: Link, arrays: Iterable[npt.NDArray], has_samples: bool) -> floa
 
 def _rarer_sign(values: Reals) -> float:
     """The share of the unerased values that lie on the emptier side of 0."""
-    rarer = min(np.count_nonzero(values < 0), np.count_nonzero(values > 0))
-    return float(rarer / max(1, np.count_nonzero(values)))
+    below, above = int(np.sum(values < 0)), int(np.sum(values > 0))
+    return min(below, above) / max(1, below + above)
 
 
 class OffsetRemover:
