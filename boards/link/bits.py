@@ -3,11 +3,9 @@
 import re
 
 from amaranth.hdl import Cat, Module, Signal
-from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.pipeline import fires
+from viterbium.hdl.parts.pipeline import Streaming, fires, streams
 from viterbium.sim_model import Decoded, Description
 from viterbium.sim_model.decoding.description import HasStatus
 from viterbium.toolchain.beats import OutputReader, status_bytes
@@ -17,7 +15,7 @@ _FINAL_BYTE = re.compile(b"[\x00-\x7f]")
 _BITS_OF = [bytes(map(int, f"{byte:b}"[1:])) for byte in range(256)]
 
 
-class BitWriter(wiring.Component):
+class BitWriter(Streaming):
     """Give a frame's bits and then its status, as :class:`OutputReader` reads them.
 
     If ``packed``, as in protocol 2, a byte holds the bits that follow its highest 1.
@@ -26,13 +24,9 @@ class BitWriter(wiring.Component):
     It takes a bit in 4 clocks, or in 5 if that fills a byte.
     """
 
-    i: stream.Interface
-    o: stream.Interface
-
     def __init__(self, description: Description, *, packed: bool) -> None:
         self._status_bytes, self._packed = status_bytes(description), packed
-        bits = stream.Signature(bit_layout(description.status_widths))
-        super().__init__({"i": In(bits), "o": Out(stream.Signature(8))})
+        super().__init__(streams(bit_layout(description.status_widths), 8))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

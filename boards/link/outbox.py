@@ -1,15 +1,15 @@
 """The board's sending half: its identity, then packets of output with the link's state."""
 
 from amaranth.hdl import Cat, Module, Signal
-from amaranth.lib import memory, stream, wiring
+from amaranth.lib import memory, stream
 from amaranth.lib.crc.catalog import CRC16_GENIBUS
 from amaranth.lib.wiring import In, Out
 
 from viterbium.boards.link.protocol import ESCAPE, ESCAPE_MASK, FLAG, HELLO, LONGEST_REPLY
-from viterbium.hdl.parts.pipeline import delayed, fires
+from viterbium.hdl.parts.pipeline import Streaming, delayed, fires
 
 
-class Outbox(wiring.Component):
+class Outbox(Streaming):
     """Send a packet whenever there is output, ``taken`` has moved, or ``report`` was high.
 
     Members
@@ -31,9 +31,6 @@ class Outbox(wiring.Component):
     o : Out(stream)
         For the UART.
     """
-
-    i: stream.Interface
-    o: stream.Interface
 
     def __init__(self, identity: bytes, *, taken_width: int, mends: bool = True) -> None:
         self._identity, self._mends = identity, mends

@@ -1,15 +1,14 @@
 """The board's output, kept until the host has it."""
 
 from amaranth.hdl import Cat, Module, Signal
-from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from viterbium.hdl.parts.pipeline import fires
+from viterbium.hdl.parts.pipeline import Streaming, fires, streams
 from viterbium.hdl.parts.ring import PipelinedRam
 
 
-class Replay(wiring.Component):
+class Replay(Streaming):
     """A queue of bytes that can go back to the first one that the host lacks.
 
     Throughput: 1 byte in 3 clocks. Positions count bytes, modulo ``size``.
@@ -24,15 +23,11 @@ class Replay(wiring.Component):
         What ``asked`` then was, and the position of the next byte to leave.
     """
 
-    i: stream.Interface
-    o: stream.Interface
-
     def __init__(self, size: int) -> None:
         self._size = size
         super().__init__(
             {
-                "i": In(stream.Signature(8)),
-                "o": Out(stream.Signature(8)),
+                **streams(8, 8),
                 "told": In(1),
                 "heard": In(exact_log2(size)),
                 "asked": In(1),
@@ -48,9 +43,7 @@ class Replay(wiring.Component):
         oldest, head = Signal.like(self.sent), Signal.like(self.sent)
         fetching = Signal(ram.latency)  # the byte at `sent`, on its way out of the RAM
         m.d.comb += [
-            ram.write.eq(fires(self.i)),
-            ram.write_address.eq(head),
-            ram.write_word.eq(self.i.payload),
+            ram.store(fires(self.i), head, self.i.payload),
             ram.read_address.eq(self.sent),
             self.o.payload.eq(ram.read_word),
             self.o.valid.eq(fetching[-1]),

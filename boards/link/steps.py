@@ -2,11 +2,10 @@
 
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from viterbium.hdl.parts.layouts import step_layout
-from viterbium.hdl.parts.pipeline import every, fires
+from viterbium.hdl.parts.pipeline import Streaming, every, fires, streams
 from viterbium.sim_model import ERASED, Description
 from viterbium.sim_model.base.arrays import Flags, Symbols
 from viterbium.toolchain.beats import pack_steps, step_bytes
@@ -52,14 +51,10 @@ def packed_steps(description: Description, symbols: Symbols, last: Flags) -> byt
     return np.packbits(bits[sent], bitorder="little").tobytes()
 
 
-class _StepReader(wiring.Component):
-    i: stream.Interface
-    o: stream.Interface
-
+class _StepReader(Streaming):
     def __init__(self, description: Description) -> None:
         self._description = description
-        steps = stream.Signature(step_layout(description))
-        super().__init__({"i": In(stream.Signature(8)), "o": Out(steps)})
+        super().__init__(streams(8, step_layout(description)))
 
 
 class WholeStepReader(_StepReader):

@@ -1,10 +1,9 @@
 """The error-rate tester behind two streams of bytes, and those bytes as the host has them."""
 
 from amaranth.hdl import Cat, Module, Signal
-from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 
-from viterbium.hdl.parts.pipeline import delayed, fires, link
+from viterbium.hdl.parts.pipeline import Streaming, delayed, fires, link, streams
 from viterbium.hdl.system.tester.tester import ErrorRateTester
 from viterbium.sim_model import Description
 from viterbium.sim_model.channel.tester_noise import WORD_BITS
@@ -39,7 +38,7 @@ def unpack_answer(source: HasStatus, answer: bytes, *, signed: bool) -> dict[str
     return totals
 
 
-class TesterPort(wiring.Component):
+class TesterPort(Streaming):
     """Take a run's bytes, do the run, and give its totals and, if ``signed``, the signature.
 
     Members
@@ -52,21 +51,12 @@ class TesterPort(wiring.Component):
         A strobe at least every ``2 * beat_clocks`` of a run in which a step or a bit has moved.
     """
 
-    i: stream.Interface
-    o: stream.Interface
-
     def __init__(self, description: Description, *, beat_clocks: int, signed: bool) -> None:
         self._description, self._beat_clocks, self._signed = description, beat_clocks, signed
         self._tester = ErrorRateTester(description)
         members = self._tester.signature.members
         super().__init__(
-            {
-                "i": In(stream.Signature(8)),
-                "o": Out(stream.Signature(8)),
-                "steps": members["steps"],
-                "bits": members["bits"],
-                "beat": Out(1),
-            }
+            {**streams(8, 8), "steps": members["steps"], "bits": members["bits"], "beat": Out(1)}
         )
 
     def elaborate(self, platform: object) -> Module:

@@ -1,33 +1,24 @@
 """Frames, and the count of lost symbols, as KISS."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
+from amaranth.lib.wiring import In
 
 from viterbium.boards.pins.kiss import COUNT_BYTES, DATA, END, ESCAPE, LOST_SYMBOLS, STAND_INS
-from viterbium.hdl.parts.pipeline import delayed, every
+from viterbium.hdl.parts.pipeline import Streaming, delayed, every, streams
 
 BYTE = data.StructLayout({"data": 8, "last": 1})
 
 
-class KissFramer(wiring.Component):
+class KissFramer(Streaming):
     """Give :meth:`KissFrame.encode` of each frame of ``i``, and of ``lost`` when it has changed.
 
     The count goes between frames, the high byte first, and then rests for ``rest_clocks``.
     """
 
-    i: stream.Interface
-    o: stream.Interface
-
     def __init__(self, *, rest_clocks: int) -> None:
         self._rest_clocks = rest_clocks
-        super().__init__(
-            {
-                "i": In(stream.Signature(BYTE)),
-                "lost": In(8 * COUNT_BYTES),
-                "o": Out(stream.Signature(8)),
-            }
-        )
+        super().__init__(streams(BYTE, 8) | {"lost": In(8 * COUNT_BYTES)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -3,7 +3,6 @@
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, fifo, stream
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.codes.crc.appender import appender_latency
 from viterbium.hdl.codes.crc.frames import append_crcs
@@ -12,13 +11,8 @@ from viterbium.hdl.parts.core import ExportedCore, decoding_options
 from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.layouts import bit_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
-from viterbium.hdl.parts.payloads import (
-    Vectors,
-    bit_payloads,
-    coded_payloads,
-    messages,
-)
-from viterbium.hdl.parts.pipeline import fires, has_room, link
+from viterbium.hdl.parts.payloads import Vectors, bit_payloads, coded_payloads, messages
+from viterbium.hdl.parts.pipeline import fires, has_room, link, streams
 from viterbium.hdl.parts.ring import Queue
 from viterbium.sim_model import Code, Description, Termination, encode
 from viterbium.sim_model.codes.puncture import UNPUNCTURED
@@ -60,9 +54,7 @@ class Encoder(ExportedCore):
         self.latency = 1 + 4 * self._wraps + (description.segments > 1)
         self.latency += appender_latency(word_bits=1) if description.crc else 0
         steps = data.StructLayout({"symbols": description.code.n, "last": 1, "bad_length": 1})
-        super().__init__(
-            {"i": In(stream.Signature(bit_layout())), "o": Out(stream.Signature(steps))}
-        )
+        super().__init__(streams(bit_layout(), steps))
 
     def fields(self) -> list[Field]:
         step = self.o.payload

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
@@ -13,17 +13,9 @@ from viterbium.hdl.parts.core import Core, ExportedCore, decoding_options
 from viterbium.hdl.parts.cycle import Cycle
 from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.layouts import bit_layout, step_layout, symbols_layout
-from viterbium.hdl.parts.payloads import (
-    Vectors,
-    bit_payloads,
-    coded_payloads,
-)
-from viterbium.hdl.parts.pipeline import buffered, fires
-from viterbium.sim_model import (
-    Description,
-    InputError,
-    Puncture,
-)
+from viterbium.hdl.parts.payloads import Vectors, bit_payloads, coded_payloads
+from viterbium.hdl.parts.pipeline import buffer_before, fires, streams
+from viterbium.sim_model import Description, InputError, Puncture
 from viterbium.sim_model.base.errors import require_type
 from viterbium.sim_model.decoding.description import require_description
 
@@ -90,18 +82,12 @@ class Depuncturer(Core):
         self.description, self.patterns = description, patterns_of(description, patterns)
         self.latency, self.bits_per_clock = description.code.n + 1, 1 / description.code.n
         symbols = symbols_layout(description.soft_bits, 1, len(self.patterns))
-        super().__init__(
-            {
-                "i": In(stream.Signature(symbols)),
-                "o": Out(stream.Signature(step_layout(description))),
-            }
-        )
+        super().__init__(streams(symbols, step_layout(description)))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.position = position = _Position(self.patterns, self.description.code.n)
-        steps = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, steps), wiring.flipped(self.o))
+        steps = buffer_before(m, self.o)
 
         ended = Signal()
         takes = position.sent & ~ended
@@ -160,7 +146,7 @@ class Puncturer(ExportedCore):
             {"symbols": n, "last": 1, "bad_length": 1, "pattern": ceil_log2(len(self.patterns))}
         )
         bits = bit_layout({"bad_length": 1})
-        super().__init__({"i": In(stream.Signature(steps)), "o": Out(stream.Signature(bits))})
+        super().__init__(streams(steps, bits))
 
     def fields(self) -> list[Field]:
         step = self.i.payload
@@ -194,8 +180,7 @@ class Puncturer(ExportedCore):
         m = Module()
         n = self.description.code.n
         m.submodules.position = position = _Position(self.patterns, n)
-        bits = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, bits), wiring.flipped(self.o))
+        bits = buffer_before(m, self.o)
 
         index, holding = Signal(range(n)), Signal()
         flushing = holding & bits.payload.last

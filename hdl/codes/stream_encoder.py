@@ -1,15 +1,13 @@
 """The encoder of a stream that holds frames."""
 
 from amaranth.hdl import Cat, Const, Module, Signal
-from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.codes.encoder import branch_word
 from viterbium.hdl.codes.feedback import with_feedback
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.cycle import Cycle
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.pipeline import buffered, delayed, fires
+from viterbium.hdl.parts.pipeline import buffer_before, buffered, delayed, fires, streams
 from viterbium.sim_model import Description, InputError
 
 
@@ -28,13 +26,11 @@ class StreamEncoder(Core):
                 "symbol; use `core='encoder'` and `core='puncturer'`"
             )
         self.bits_per_clock = float(description.rate)
-        bits = stream.Signature(bit_layout())
-        super().__init__({"i": In(bits), "o": Out(bits)})
+        super().__init__(streams(bit_layout(), bit_layout()))
 
     def elaborate(self, platform: object) -> Module:
         m, code = Module(), self._code
-        bits, sent = buffered(m, self.i), stream.Signature(bit_layout()).create()
-        wiring.connect(m, buffered(m, sent), wiring.flipped(self.o))
+        bits, sent = buffered(m, self.i), buffer_before(m, self.o)
         words = [sum(bit << j for j, bit in enumerate(step)) for step in self._sent.tolist()]
         m.submodules.pattern = pattern = Cycle([words], code.n)
         has_started = delayed(m, Const(1), reset=True, name="has_started")

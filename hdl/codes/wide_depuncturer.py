@@ -4,18 +4,13 @@ from collections.abc import Sequence
 from math import lcm
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.cycle import Cycle
-from viterbium.hdl.parts.layouts import (
-    step_layout,
-    symbols_layout,
-    wide_step_layout,
-)
-from viterbium.hdl.parts.pipeline import SkidBuffer, buffered, bundle, delayed
+from viterbium.hdl.parts.layouts import step_layout, symbols_layout, wide_step_layout
+from viterbium.hdl.parts.pipeline import SkidBuffer, buffer_before, bundle, delayed, streams
 from viterbium.sim_model import Description, Puncture
 
 
@@ -50,7 +45,7 @@ class WideDepuncturer(Core):
         self._plan = data.StructLayout({"sent": self._width, "count": range(self._width + 1)})
         given = symbols_layout(description.soft_bits, self._width, len(self.patterns))
         output = wide_step_layout(description, steps) if steps > 1 else step_layout(description)
-        super().__init__({"i": In(stream.Signature(given)), "o": Out(stream.Signature(output))})
+        super().__init__(streams(given, output))
 
     def _plans(self, pattern: Puncture) -> list[int]:
         places = lcm(len(pattern.pattern), self._width)
@@ -63,8 +58,7 @@ class WideDepuncturer(Core):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        steps = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, steps), wiring.flipped(self.o))
+        steps = buffer_before(m, self.o)
         valid, window, order = self._fetch(m, steps.ready)
         width, size = self._width, window.shape().elem_shape.size
 

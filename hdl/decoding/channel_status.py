@@ -3,20 +3,16 @@
 from dataclasses import replace
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, stream
+from amaranth.lib.wiring import In
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.codes.encoder import branch_word
 from viterbium.hdl.codes.feedback import with_feedback
 from viterbium.hdl.decoding.tally import Tally, coarse, oriented
-from viterbium.hdl.parts.channels import (
-    channel_state,
-    with_channel,
-    with_fillers,
-)
+from viterbium.hdl.parts.channels import channel_state, with_channel, with_fillers
 from viterbium.hdl.parts.layouts import bit_layout, step_layout
-from viterbium.hdl.parts.pipeline import Stalling, bundle, delayed, staged
+from viterbium.hdl.parts.pipeline import Stalling, Streaming, bundle, delayed, staged, streams
 from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.sim_model import Crc, Description
 from viterbium.sim_model.codes.code import reverse_bits
@@ -26,7 +22,7 @@ from viterbium.sim_model.streams.verdict import verdict
 _CLOCKS = 9
 
 
-class ChannelStatus(wiring.Component):
+class ChannelStatus(Streaming):
     """A :class:`StatusChecker` whose state lies in a table, with a word for each channel. ::
 
         step ─► a ring for each channel ─┐
@@ -47,9 +43,6 @@ class ChannelStatus(wiring.Component):
         The message, with ``description.status_widths``.
     """
 
-    i: stream.Interface
-    o: stream.Interface
-
     def __init__(self, description: Description, *, capacity: int) -> None:
         self._description, self._channels = description, description.decoder.streams
         self._position_bits = ceil_log2(capacity)
@@ -64,14 +57,10 @@ class ChannelStatus(wiring.Component):
             _CLOCKS + description.code.memory + (self._tally.clocks if self._tally else 0)
         )
         step = with_channel(step_layout(description), self._channels).members
+        seen = data.StructLayout({**step, "bad_length": 1, "valid": 1})
+        bits = with_channel(bit_layout(), self._channels)
         results = with_channel(bit_layout(description.status_widths), self._channels)
-        super().__init__(
-            {
-                "step": In(data.StructLayout({**step, "bad_length": 1, "valid": 1})),
-                "i": In(stream.Signature(with_channel(bit_layout(), self._channels))),
-                "o": Out(stream.Signature(results)),
-            }
-        )
+        super().__init__({"step": In(seen)} | streams(bits, results))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -103,9 +92,7 @@ class ChannelStatus(wiring.Component):
         m.submodules.records = records = PipelinedRam(record.shape(), words)
         m.d.comb += [
             following.eq(position + 1),
-            records.write.eq(step.valid),
-            records.write_address.eq(Cat(position, step.channel)),
-            records.write_word.eq(record),
+            records.store(step.valid, Cat(position, step.channel), record),
         ]
         return records
 

@@ -3,15 +3,11 @@
 import numpy as np
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 
 from viterbium.hdl.decoders.viterbi.core import channel_core
 from viterbium.hdl.decoding.channel_status import ChannelStatus
-from viterbium.hdl.parts.channels import (
-    channel_state,
-    with_channel,
-    with_fillers,
-)
+from viterbium.hdl.parts.channels import channel_state, with_channel, with_fillers
 from viterbium.hdl.parts.core import WHOLE_STEPS, ExportedCore
 from viterbium.hdl.parts.fields import Field, decoded_fields, symbol_fields
 from viterbium.hdl.parts.layouts import bit_layout, step_layout
@@ -23,7 +19,7 @@ from viterbium.hdl.parts.payloads import (
     messages,
     step_payloads,
 )
-from viterbium.hdl.parts.pipeline import Stalling, bundle, fires, link, staged
+from viterbium.hdl.parts.pipeline import Stalling, bundle, fires, link, staged, streams
 from viterbium.sim_model import Description, InputError, decode, transmit
 from viterbium.sim_model.codes.puncture import UNPUNCTURED
 from viterbium.sim_model.decoding.description import require_description
@@ -71,10 +67,7 @@ class ChannelDecoder(ExportedCore):
         self.latency = _INTAKE_CLOCKS + sum(p.latency or 0 for p in (self._core, self._status) if p)
         self.bits_per_clock, self.longest_frame = self._core.bits_per_clock, description.max_frame
         steps, bits = step_layout(description), bit_layout(description.status_widths)
-        members = {
-            "i": In(stream.Signature(with_channel(steps, self.channels))),
-            "o": Out(stream.Signature(with_channel(bits, self.channels))),
-        }
+        members = streams(with_channel(steps, self.channels), with_channel(bits, self.channels))
         if self.channels.bit_count() > 1:
             members["controls"] = Out(wiring.Signature({"bad_tid": Out(1)}))
         super().__init__(members)

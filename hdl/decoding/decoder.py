@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from amaranth.hdl import Module
-from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import wiring
 
 from viterbium.hdl.codes.feedback import as_message
 from viterbium.hdl.decoders.fano.core import FanoCore
@@ -19,13 +18,8 @@ from viterbium.hdl.parts.core import WHOLE_STEPS, Core, ExportedCore
 from viterbium.hdl.parts.fields import Field, decoded_fields, input_fields
 from viterbium.hdl.parts.layouts import Beat, bit_layout, step_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
-from viterbium.hdl.parts.payloads import (
-    Vectors,
-    decoded_payloads,
-    messages,
-    step_payloads,
-)
-from viterbium.hdl.parts.pipeline import fork, link
+from viterbium.hdl.parts.payloads import Vectors, decoded_payloads, messages, step_payloads
+from viterbium.hdl.parts.pipeline import fork, link, streams
 from viterbium.sim_model import Description, decode, transmit
 from viterbium.sim_model.codes.puncture import UNPUNCTURED
 from viterbium.sim_model.decoders.fit import Fit
@@ -112,10 +106,7 @@ class Decoder(ExportedCore):
         if marks_for and self._checker:
             status = {k: v for k, v in output.status.items() if k not in ("corrected", "good")}
             output = Beat(output.own | {"mark": self._checker.o.payload.mark.shape()}, status)
-        members = {
-            "i": In(stream.Signature(step_layout(description))),
-            "o": Out(stream.Signature(output)),
-        }
+        members = streams(step_layout(description), output)
         if self._core.control_ports:
             members["controls"] = self._core.signature.members["controls"]
         super().__init__(members)

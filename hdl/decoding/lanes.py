@@ -2,8 +2,6 @@
 
 import numpy as np
 from amaranth.hdl import Module
-from amaranth.lib import stream
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.codes.feedback import as_message
 from viterbium.hdl.decoders.viterbi.core import lane_core
@@ -12,7 +10,7 @@ from viterbium.hdl.parts.core import WHOLE_STEPS, ExportedCore
 from viterbium.hdl.parts.fields import Field, decoded_fields, input_fields
 from viterbium.hdl.parts.layouts import wide_bit_layout, wide_step_layout, with_status
 from viterbium.hdl.parts.payloads import BENCH_BITS, Vectors, wide_payloads
-from viterbium.hdl.parts.pipeline import buffered, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffered, delayed, fires, link, streams
 from viterbium.sim_model import Description, InputError, decode, transmit
 from viterbium.sim_model.codes.puncture import UNPUNCTURED
 from viterbium.sim_model.decoding.description import require_description
@@ -70,7 +68,7 @@ class LaneDecoder(ExportedCore):
             self.latency += self._checker.latency + _STATUS_CLOCKS
         steps = wide_step_layout(description, self.lanes)
         bits = with_status(wide_bit_layout(self.lanes), description.status_widths)
-        super().__init__({"i": In(stream.Signature(steps)), "o": Out(stream.Signature(bits))})
+        super().__init__(streams(steps, bits))
 
     def fields(self) -> list[Field]:
         return input_fields(self.i.payload) + decoded_fields(self.o.payload)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import fifo, stream
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 
 from viterbium.hdl.codes.puncturing import Depuncturer
 from viterbium.hdl.codes.wide_depuncturer import WideDepuncturer
@@ -19,7 +19,7 @@ from viterbium.hdl.decoding.decoder import Decoder
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout, step_layout, symbol_layout
 from viterbium.hdl.parts.linear import look_up
-from viterbium.hdl.parts.pipeline import buffered, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, buffered, fires, link, streams
 from viterbium.sim_model import Code, Description, InputError, Puncture
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.codes.puncture import UNPUNCTURED
@@ -75,8 +75,7 @@ class _Socket(Core):
     def __init__(self, description: Description, array: SwitchedViterbi) -> None:
         self.latency, self.capacity = array.latency + _PLUMBING_CLOCKS, array.capacity
         self.bits_per_clock = array.bits_per_clock
-        steps, bits = stream.Signature(step_layout(description)), stream.Signature(bit_layout())
-        super().__init__({"i": In(steps), "o": Out(bits)})
+        super().__init__(streams(step_layout(description), bit_layout()))
 
     def elaborate(self, platform: object) -> Module:
         return Module()
@@ -162,11 +161,7 @@ class ModeDecoder(Core):
         for number, framing in enumerate(self._framings):
             m.submodules[f"framing{number}"] = framing
         dealt, decoded = self._depuncturer.o, self._array.o
-        steps, bits = (
-            stream.Signature(p.payload.shape()).create() for p in (self._array.i, self.o)
-        )
-        link(m, buffered(m, steps), self._array.i)
-        link(m, buffered(m, bits), self.o)
+        steps, bits = (buffer_before(m, port) for port in (self._array.i, self.o))
         places = {"dealt": dealt, "decoding": steps, "decoded": decoded, "leaving": bits}
         turns = self._turns(m, places)
 
@@ -223,8 +218,7 @@ class ModeDecoder(Core):
     def _deal(self, m: Module, steps: stream.Interface, turn: _Turn) -> None:
         """Pass each step to its framing, in that one's order and with no inverted symbol."""
         for number, framing in enumerate(self._framings):
-            dealt = stream.Signature(framing.i.payload.shape()).create()
-            link(m, buffered(m, dealt), framing.i)
+            dealt = buffer_before(m, framing.i)
             m.d.comb += dealt.payload.last.eq(steps.payload.last)
             with m.If(turn.framing[number]):
                 m.d.comb += [dealt.valid.eq(steps.valid), steps.ready.eq(dealt.ready)]

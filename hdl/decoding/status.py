@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, stream
+from amaranth.lib.wiring import In
 
 from viterbium.hdl.codes.crc.unit import CrcUnit
 from viterbium.hdl.codes.encoder import branch_word
@@ -15,6 +15,7 @@ from viterbium.hdl.decoding.tally import Tally, coarse, oriented
 from viterbium.hdl.parts.layouts import symbol_layout
 from viterbium.hdl.parts.pipeline import (
     SkidBuffer,
+    Streaming,
     buffered,
     bundle,
     delayed,
@@ -22,6 +23,7 @@ from viterbium.hdl.parts.pipeline import (
     fires,
     has_room,
     link,
+    streams,
 )
 from viterbium.hdl.parts.ring import QUEUE_MARGIN, Queue
 from viterbium.sim_model import Description, Termination
@@ -30,7 +32,7 @@ from viterbium.sim_model.decoding.description import CORRECTED_WIDTH
 from viterbium.sim_model.streams.verdict import verdict
 
 
-class StatusChecker(wiring.Component):
+class StatusChecker(Streaming):
     """Turn a decoder's register bits into the message, and add each frame's evidence to its end.
 
     Equal to :class:`viterbium.sim_model.decoding.status.StatusTally`. ::
@@ -63,8 +65,6 @@ class StatusChecker(wiring.Component):
     """
 
     steps: stream.Interface
-    i: stream.Interface
-    o: stream.Interface
 
     def __init__(
         self,
@@ -93,13 +93,9 @@ class StatusChecker(wiring.Component):
         self.latency = SkidBuffer.latency + 1 + (self._tally.clocks + 1 if self._tally else 0)
         self.latency += self._unit.latency + SkidBuffer.latency if self._unit else 0
         results = {"mark": symbols} if marks else {"corrected": CORRECTED_WIDTH, "fits": 1}
-        super().__init__(
-            {
-                "steps": In(stream.Signature(symbols)),
-                "i": In(stream.Signature(data.StructLayout(beat))),
-                "o": Out(stream.Signature(data.StructLayout(beat | {"crc_ok": 1} | results))),
-            }
-        )
+        checked = data.StructLayout(beat | {"crc_ok": 1} | results)
+        members = streams(data.StructLayout(beat), checked)
+        super().__init__({"steps": In(stream.Signature(symbols))} | members)
 
     def kept(self, symbols: Iterable[data.View]) -> data.View:
         """What ``steps`` takes of a beat's symbols."""

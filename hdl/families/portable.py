@@ -1,5 +1,7 @@
 """The portable family: what every family supplies to a core, in plain logic."""
 
+from collections.abc import Callable
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -92,6 +94,10 @@ class Family:
         Synthesis may merge such copies, unless the family has a way to forbid it.
         """
         return _registered(m, value)
+
+    def local_copies(self, m: Module, value: Value) -> Callable[[int], Value]:
+        """A :meth:`local_copy` for each group of logic that asks, by the group's number."""
+        return cache(lambda group: self.local_copy(m, value))
 
     def get_async_ff_sync(self, synchroniser: Any) -> cdc.FFSynchronizer:
         """Amaranth's hook for the reset inside an ``AsyncFIFO``, which this makes synchronous.

@@ -9,6 +9,7 @@ from amaranth.lib import stream, wiring
 
 from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.payloads import Vectors
+from viterbium.hdl.parts.pipeline import Streaming
 from viterbium.sim_model import Description, Link, Port, Stage
 from viterbium.sim_model.base.options import option_fields
 
@@ -18,7 +19,7 @@ WHOLE_STEPS = (
 )
 
 
-class Core(wiring.Component):
+class Core(Streaming):
     """A component with streams ``i`` and ``o``, whose payloads have ``last``, and any ``controls``.
 
     Attributes
@@ -38,8 +39,6 @@ class Core(wiring.Component):
         The values that it takes for options which were left open.
     """
 
-    i: stream.Interface
-    o: stream.Interface
     latency: int | None = None
     bits_per_clock: float | None = None
     capacity: int = 0

@@ -1,12 +1,11 @@
 """Carrying a frame's status around a core that knows nothing of it."""
 
 from amaranth.hdl import Module
-from amaranth.lib import data, stream
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import with_status
-from viterbium.hdl.parts.pipeline import SkidBuffer, fires
+from viterbium.hdl.parts.pipeline import SkidBuffer, fires, streams
 
 
 class Detour(Core):
@@ -18,8 +17,8 @@ class Detour(Core):
     def __init__(self, core: Core, status: dict[str, int]) -> None:
         self._core, self._status = core, status
         self.latency, self.bits_per_clock = core.latency, core.bits_per_clock
-        i, o = (stream.Signature(with_status(p.payload.shape(), status)) for p in (core.i, core.o))
-        super().__init__({"i": In(i), "o": Out(o)})
+        taken, given = core.i.payload.shape(), core.o.payload.shape()
+        super().__init__(streams(with_status(taken, status), with_status(given, status)))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

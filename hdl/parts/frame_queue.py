@@ -3,13 +3,12 @@
 import math
 
 from amaranth.hdl import Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 from amaranth.utils import exact_log2
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import status_widths, with_status, without_status
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed, fires, link, streams
 from viterbium.hdl.parts.ring import QUEUE_MARGIN, Ring, power_of_two
 
 
@@ -28,7 +27,7 @@ class FrameQueue(Core):
         self._item, self._depth = item, power_of_two(longest + 2 * QUEUE_MARGIN)
         status = {name: width for name, width in status_widths(given).items() if name != "void"}
         kept = with_status(without_status(given), status)
-        super().__init__({"i": In(stream.Signature(given)), "o": Out(stream.Signature(kept))})
+        super().__init__(streams(given, kept))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -54,12 +53,11 @@ class FrameQueue(Core):
             with m.Elif(beat.last):
                 m.d.sync += [ring.limit.eq(head + 1), is_waiting.eq(1)]
 
-        frames, stored = stream.Signature(status.shape()).create(), ring.o.payload
+        frames, stored = buffer_before(m, self.o), ring.o.payload
         fields = {name: status[name] for name, _ in status.shape()}
         if "unused" in fields:
             fields["unused"] = Mux(stored.last, status.unused, 0)
         link(m, ring.o, frames, **fields | {self._item: stored.item, "last": stored.last})
         with m.If(fires(frames) & stored.last):
             m.d.sync += is_waiting.eq(0)
-        wiring.connect(m, buffered(m, frames), wiring.flipped(self.o))
         return m

@@ -59,9 +59,7 @@ class FrameSlots(wiring.Component):
         ends = fires(self.i) & self.i.payload.last
         ended, final_index = delayed(m, ends, reset=True), delayed(m, head)
         m.d.comb += [
-            ram.write.eq(fires(self.i)),
-            ram.write_address.eq(Cat(head, filling[:-1])),
-            ram.write_word.eq(self.i.payload.symbols),
+            ram.store(fires(self.i), Cat(head, filling[:-1]), self.i.payload.symbols),
             ram.advance.eq(self.advance),
             ram.read_address.eq(Cat(self.index, self.frame[:-1])),
             self.symbols.eq(ram.read_word),

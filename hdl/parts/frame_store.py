@@ -1,15 +1,15 @@
 """Stores for decoders that read a frame more than once."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from viterbium.hdl.parts.pipeline import fires, has_room
+from viterbium.hdl.parts.pipeline import Streaming, fires, has_room, streams
 from viterbium.hdl.parts.ring import PipelinedRam
 
 
-class FrameStore(wiring.Component):
+class FrameStore(Streaming):
     """Hold one frame of up to ``longest`` steps to be replayed at will, while the next arrives.
 
     Latency: 3 clocks from ``replay`` to ``o``. Throughput: 1 step a clock.
@@ -22,17 +22,13 @@ class FrameStore(wiring.Component):
         Strobes, between replays: send the frame to ``o``; drop it.
     """
 
-    i: stream.Interface
-    o: stream.Interface
-
     def __init__(self, steps: data.StructLayout, longest: int, **more: wiring.Member) -> None:
         self._index_bits = ceil_log2(max(longest, 2))
         #: The steps that one of its two halves has room for.
         self.size = 1 << self._index_bits
         super().__init__(
             {
-                "i": In(stream.Signature(steps)),
-                "o": Out(stream.Signature(steps)),
+                **streams(steps, steps),
                 "stored": Out(1),
                 "top": Out(self._index_bits),
                 "replay": In(1),
@@ -50,9 +46,7 @@ class FrameStore(wiring.Component):
         head, half, complete = Signal(self._index_bits), Signal(), Signal()
         m.d.comb += [
             self.i.ready.eq(~complete),
-            ram.write.eq(fires(self.i)),
-            ram.write_address.eq(Cat(head, half)),
-            ram.write_word.eq(self.i.payload.symbols),
+            ram.store(fires(self.i), Cat(head, half), self.i.payload.symbols),
             ram.advance.eq(has_room(self.o)),
             ram.read_address.eq(Cat(index, ~half)),
             self.o.payload.symbols.eq(ram.read_word),

@@ -1,36 +1,30 @@
 """Between one item a beat and several."""
 
 from amaranth.hdl import Module, Mux, ShapeLike, Signal
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from viterbium.hdl.parts.layouts import wide_layout
-from viterbium.hdl.parts.pipeline import SkidBuffer, buffered, has_room
+from viterbium.hdl.parts.pipeline import SkidBuffer, Streaming, buffer_before, has_room, streams
 
 
-def _streams(item: ShapeLike, count: int) -> tuple[stream.Signature, stream.Signature]:
-    narrow = data.StructLayout({"item": item, "last": 1})
-    return stream.Signature(narrow), stream.Signature(wide_layout("items", item, count))
+def _narrow(item: ShapeLike) -> data.StructLayout:
+    return data.StructLayout({"item": item, "last": 1})
 
 
-class Scatter(wiring.Component):
+class Scatter(Streaming):
     """Give out each beat's items one by one, without the unused ones.
 
     Latency: 2 clocks. Throughput: 1 item a clock. No path is combinational.
     """
 
-    i: stream.Interface
-    o: stream.Interface
     latency = 1 + SkidBuffer.latency
 
     def __init__(self, item: ShapeLike, count: int) -> None:
-        narrow, wide = _streams(item, count)
-        super().__init__({"i": In(wide), "o": Out(narrow)})
+        super().__init__(streams(wide_layout("items", item, count), _narrow(item)))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        items = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, items), wiring.flipped(self.o))
+        items = buffer_before(m, self.o)
         beat, count = self.i.payload, len(self.i.payload.items)
         # The beat shifts down through `held`, with `left` items after the one on offer. `empties`
         # says that there are none, from a register, so `i.ready` waits for no comparison.
@@ -55,20 +49,17 @@ class Scatter(wiring.Component):
         return m
 
 
-class Gather(wiring.Component):
+class Gather(Streaming):
     """Join items to beats. A last beat's unused items are 0.
 
     Latency: 1 clock from a beat's final item. Throughput: 1 item a clock. ``o.ready`` reaches
     ``i.ready`` combinationally.
     """
 
-    i: stream.Interface
-    o: stream.Interface
     latency = 1
 
     def __init__(self, item: ShapeLike, count: int) -> None:
-        narrow, wide = _streams(item, count)
-        super().__init__({"i": In(narrow), "o": Out(wide)})
+        super().__init__(streams(_narrow(item), wide_layout("items", item, count)))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

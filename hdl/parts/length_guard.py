@@ -4,14 +4,14 @@ from typing import Any
 
 from amaranth.hdl import Module, Signal
 from amaranth.lib import data, fifo, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 
-from viterbium.hdl.parts.pipeline import SkidBuffer, buffered, fires
+from viterbium.hdl.parts.pipeline import SkidBuffer, Streaming, buffer_before, fires, streams
 
 _FRAMES_IN_FLIGHT = 16
 
 
-class LengthGuard(wiring.Component):
+class LengthGuard(Streaming):
     """Pad frames below ``shortest`` beats with ``filler``, and cut those above ``longest``.
 
     Latency: 1 clock. Throughput: 1 beat a clock, with verdicts waiting for 16 frames, or for
@@ -25,8 +25,6 @@ class LengthGuard(wiring.Component):
         For each frame, 1 if it was padded or cut; there before the frame's last beat is.
     """
 
-    i: stream.Interface
-    o: stream.Interface
     verdicts: stream.Interface
     latency = SkidBuffer.latency
 
@@ -42,18 +40,15 @@ class LengthGuard(wiring.Component):
         self._shortest, self._longest = shortest, longest
         self._verdicts = max(_FRAMES_IN_FLIGHT, frames + 2)
         self._filler = layout.const(filler)
-        beats = stream.Signature(layout)
-        super().__init__({"i": In(beats), "o": Out(beats), "verdicts": Out(stream.Signature(1))})
+        super().__init__(streams(layout, layout) | {"verdicts": Out(stream.Signature(1))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # The buffer before this queue holds the other two.
         m.submodules.verdicts = verdicts = fifo.SyncFIFO(width=1, depth=self._verdicts - 2)
         wiring.connect(m, verdicts.r_stream, wiring.flipped(self.verdicts))
-        fitted = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, fitted), wiring.flipped(self.o))
-        verdict = stream.Signature(1).create()
-        wiring.connect(m, buffered(m, verdict), verdicts.w_stream)
+        fitted = buffer_before(m, self.o)
+        verdict = buffer_before(m, verdicts.w_stream)
 
         # Both flags speak of the beat now on offer, so they are set while the one before passes.
         long_enough = Signal(init=self._shortest == 1)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from amaranth.hdl import EnableInserter, Module, Mux, ResetInserter, ShapeLike, Signal, Value
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed
+from viterbium.hdl.parts.pipeline import buffer_before, buffered, bundle, delayed
 from viterbium.hdl.parts.ring import PipelinedRam, power_of_two
 
 
@@ -31,8 +31,7 @@ class Lockstep:
     def __init__(self, core: wiring.Component) -> None:
         self._m, self.body, self.beside = Module(), Module(), Module()
         self._source = buffered(self._m, core.i)
-        self._sink = stream.Signature(core.o.payload.shape()).create()
-        wiring.connect(self._m, buffered(self._m, self._sink), wiring.flipped(core.o))
+        self._sink = buffer_before(self._m, core.o)
         self.given, self.output = self._source.payload, self._sink.payload
         self.advance, self.hold, self._flushing = Signal(), Signal(), Signal()
 
@@ -78,9 +77,7 @@ class DelayLine(wiring.Component):
         lead, is_full = self._delay - ram.latency, Signal()
         writing, reading = Signal(range(depth)), Signal(range(depth), init=depth - lead)
         m.d.comb += [
-            ram.write.eq(self.advance),
-            ram.write_address.eq(writing),
-            ram.write_word.eq(self.word),
+            ram.store(self.advance, writing, self.word),
             ram.advance.eq(self.advance),
             ram.read_address.eq(reading),
             self.late.eq(ram.read_word),

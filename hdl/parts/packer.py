@@ -1,13 +1,12 @@
 """Decoded bits as bytes, in words of AXI4-Stream's byte order."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.gearbox import Gather
 from viterbium.hdl.parts.layouts import Beat, status_widths
-from viterbium.hdl.parts.pipeline import SkidBuffer, buffered, fires, link
+from viterbium.hdl.parts.pipeline import SkidBuffer, buffer_before, fires, link, streams
 from viterbium.sim_model import InputError
 
 WORD_SIZES = range(8, 65, 8)
@@ -57,7 +56,7 @@ class Packer(Core):
         self.bits_per_clock = self._lanes
         members = {"data": word_bits, "keep": word_bits // 8, "unused": 3, "last": 1}
         words = Beat(members, self._status)
-        super().__init__({"i": In(stream.Signature(given)), "o": Out(stream.Signature(words))})
+        super().__init__(streams(given, words))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -72,7 +71,7 @@ class Packer(Core):
             m.d.sync += [status[name].eq(given[name]) for name in self._status]
             m.d.sync += spare_in_beat.eq(spare)
 
-        gathered, words = gather.o.payload, stream.Signature(self.o.payload.shape()).create()
+        gathered, words = gather.o.payload, buffer_before(m, self.o)
         spare_bits = Signal(range(self.word_bits))
         m.d.comb += spare_bits.eq(gathered.unused * lanes + spare_in_beat)
         bits, count = gathered.items.as_value(), self.word_bits // 8
@@ -86,7 +85,6 @@ class Packer(Core):
             last=gathered.last,
             **{name: status[name] for name in self._status},
         )
-        wiring.connect(m, buffered(m, words), wiring.flipped(self.o))
         return m
 
     def _clear_unused(self, beat: data.View) -> tuple[Value, Value]:

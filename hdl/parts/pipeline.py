@@ -7,6 +7,18 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 
+class Streaming(wiring.Component):
+    """A component that takes the stream ``i``, and gives the stream ``o``."""
+
+    i: stream.Interface
+    o: stream.Interface
+
+
+def streams(taken: ShapeLike, given: ShapeLike) -> dict[str, wiring.Member]:
+    """The members of a :class:`Streaming` whose payloads have these shapes."""
+    return {"i": In(stream.Signature(taken)), "o": Out(stream.Signature(given))}
+
+
 def delayed(
     m: Module, value: Any, clocks: int = 1, *, reset: bool = False, name: str | None = None
 ) -> Any:
@@ -84,18 +96,16 @@ def fork(m: Module, source: stream.Interface, *sinks: stream.Interface) -> None:
         m.d.comb += [sink.valid.eq(source.valid & others_ready), sink.payload.eq(source.payload)]
 
 
-class SkidBuffer(wiring.Component):
+class SkidBuffer(Streaming):
     """A stream register that also registers ``ready``.
 
     Latency: 1 clock. Throughput: 1 transfer a clock. No path is combinational.
     """
 
-    i: stream.Interface
-    o: stream.Interface
     latency = 1
 
     def __init__(self, shape: ShapeLike) -> None:
-        super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
+        super().__init__(streams(shape, shape))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -123,6 +133,13 @@ def buffered(m: Module, source: stream.Interface) -> stream.Interface:
     m.submodules += buffer
     link(m, source, buffer.i)
     return buffer.o
+
+
+def buffer_before(m: Module, sink: stream.Interface) -> stream.Interface:
+    """Return a new stream, which reaches ``sink`` through a :class:`SkidBuffer`."""
+    source = stream.Signature(sink.payload.shape()).create(src_loc_at=1)  # named by the caller
+    link(m, buffered(m, source), sink)
+    return source
 
 
 class Stalling:

@@ -3,20 +3,19 @@
 import math
 
 from amaranth.hdl import Module
-from amaranth.lib import data, stream
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.gearbox import Gather, Scatter
 from viterbium.hdl.parts.layouts import bit_layout, byte_layout, symbol_layout, symbols_layout
-from viterbium.hdl.parts.pipeline import buffered, link
+from viterbium.hdl.parts.pipeline import buffered, link, streams
 
 
 class _Regrouping(Core):
     bits_per_clock = math.inf  # a core beside it is no faster
 
     def __init__(self, given: data.StructLayout, output: data.StructLayout) -> None:
-        super().__init__({"i": In(stream.Signature(given)), "o": Out(stream.Signature(output))})
+        super().__init__(streams(given, output))
 
 
 class Singles(_Regrouping):

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, ShapeLike, Signal
+from amaranth.hdl import Module, ShapeLike, Signal, Value
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
 from viterbium.hdl.families.family import family_of
 from viterbium.hdl.families.portable import block_ram as block_ram
-from viterbium.hdl.parts.pipeline import delayed, fires, has_room
+from viterbium.hdl.parts.pipeline import Streaming, delayed, fires, has_room, streams
 
 #: The words of its ring that a :class:`Queue` leaves spare, unless it is given another margin.
 QUEUE_MARGIN = 4
@@ -47,6 +47,10 @@ class PipelinedRam(wiring.Component):
         m = Module()
         family_of(platform).add_ram(m, self, self._depth)
         return m
+
+    def store(self, enable: Any, address: Any, word: Any) -> list[Any]:
+        """The statements that write ``word`` at ``address`` while ``enable`` is high."""
+        return [self.write.eq(enable), self.write_address.eq(address), self.write_word.eq(word)]
 
 
 def delay_line(m: Module, value: Any, clocks: int, *, name: str) -> Any:
@@ -133,9 +137,7 @@ class Ring(wiring.Component):
         m = Module()
         m.submodules.ram = ram = PipelinedRam(self._shape, self._depth)
         m.d.comb += [
-            ram.write.eq(self.write),
-            ram.write_address.eq(self.address),
-            ram.write_word.eq(self.word),
+            ram.store(self.write, self.address, self.word),
             ram.advance.eq(has_room(self.o)),
             ram.read_address.eq(self.position),
             self.o.payload.eq(ram.read_word),
@@ -154,8 +156,16 @@ class Ring(wiring.Component):
                     m.d.sync += [fetched.eq(1), self.position.eq(following)]
         return m
 
+    def append(self, m: Module, enable: Value) -> Signal:
+        """Write ``word`` after the one before, and release it at once. Return the next address."""
+        head = Signal.like(self.address)
+        m.d.comb += [self.write.eq(enable), self.address.eq(head), self.limit.eq(head)]
+        with m.If(enable):
+            m.d.sync += head.eq(head + 1)
+        return head
 
-class Queue(wiring.Component):
+
+class Queue(Streaming):
     """A first-in, first-out queue of at least ``capacity`` words in a :class:`Ring`.
 
     Unlike ``amaranth.lib.fifo``, it drives ``i.ready`` and ``o`` from registers, which the
@@ -165,29 +175,19 @@ class Queue(wiring.Component):
     words' time to see that ``ready`` has fallen.
     """
 
-    i: stream.Interface
-    o: stream.Interface
     latency = 1 + Ring.latency  # the limit moves in the clock after a write
 
     def __init__(self, shape: ShapeLike, capacity: int, *, margin: int = QUEUE_MARGIN) -> None:
         assert capacity > 0, "the ring would be all margin, and never ready"
         self._ring, self._margin = Ring(shape, power_of_two(capacity + margin)), margin
-        super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
+        super().__init__(streams(shape, shape))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.ring = ring = self._ring
         wiring.connect(m, ring.o, wiring.flipped(self.o))
-        head = Signal.like(ring.address)
-        takes = self.i.valid if self._margin > QUEUE_MARGIN else fires(self.i)
-        m.d.comb += [
-            ring.write.eq(takes),
-            ring.address.eq(head),
-            ring.word.eq(self.i.payload),
-            ring.limit.eq(head),
-        ]
-        with m.If(takes):
-            m.d.sync += head.eq(head + 1)
+        head = ring.append(m, self.i.valid if self._margin > QUEUE_MARGIN else fires(self.i))
+        m.d.comb += ring.word.eq(self.i.payload)
         # Two more words can arrive before ready falls, so it falls short of a lap.
         used = delayed(m, (head - ring.position)[: len(head)], reset=True)
         m.d.sync += self.i.ready.eq(~used[exact_log2(self._margin) :].all())

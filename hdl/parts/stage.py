@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
-from amaranth.lib import data, stream
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import layout_of, status_widths, with_status
+from viterbium.hdl.parts.pipeline import streams
 from viterbium.sim_model import Kind, Stage
 
 #: The items in a wide core's beat: symbols in pairs, and bits in bytes.
@@ -81,7 +81,7 @@ class StageCore(Core):
             output = layout_of(replace(stage.output, beat=beat))
             if self.voids or "void" in status_widths(given):
                 output = with_status(output, {"void": 1})
-        super().__init__({"i": In(stream.Signature(given)), "o": Out(stream.Signature(output))})
+        super().__init__(streams(given, output))
 
     @classmethod
     def _beat(cls, stage: Stage, offered: int) -> int:

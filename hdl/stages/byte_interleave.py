@@ -2,10 +2,9 @@
 
 import numpy as np
 from amaranth.hdl import Module, Mux, Signal, Value
-from amaranth.lib import stream, wiring
 
 from viterbium.hdl.parts.linear import look_up
-from viterbium.hdl.parts.pipeline import buffered, delayed, fires
+from viterbium.hdl.parts.pipeline import buffer_before, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam, power_of_two
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import byte_interleave
@@ -24,16 +23,13 @@ class ByteInterleave(StageCore):
         delays = self.stage.delays if self.is_inverse else self.stage.delays[::-1]
         depth = power_of_two(int(delays.max()) + 2)
         m.submodules.ram = ram = PipelinedRam(8, depth)
-        output = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, output), wiring.flipped(self.o))
+        output = buffer_before(m, self.o)
 
         branch, address, has_wrapped = Signal(range(len(delays))), Signal(range(depth)), Signal()
         m.d.comb += [
             self.i.ready.eq(output.ready),
             ram.advance.eq(output.ready),
-            ram.write.eq(fires(self.i)),
-            ram.write_address.eq(address),
-            ram.write_word.eq(byte.data),
+            ram.store(fires(self.i), address, byte.data),
         ]
         with m.If(fires(self.i)):
             m.d.sync += [

@@ -1,12 +1,12 @@
 """A frame's CRC, on its bytes."""
 
 from amaranth.hdl import Cat, Module, Value
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data
 
 from viterbium.hdl.codes.crc.appender import CrcAppender
 from viterbium.hdl.codes.crc.unit import CrcUnit
 from viterbium.hdl.parts.layouts import status_widths
-from viterbium.hdl.parts.pipeline import buffered, link
+from viterbium.hdl.parts.pipeline import buffer_before, link
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model import Crc
 from viterbium.sim_model.stages import check
@@ -36,7 +36,7 @@ class Check(StageCore):
             last=byte.last,
             user=user,
         )
-        checked, word = stream.Signature(self.o.payload.shape()).create(), unit.o.payload
+        checked, word = buffer_before(m, self.o), unit.o.payload
         link(
             m,
             unit.o,
@@ -48,7 +48,6 @@ class Check(StageCore):
             crc_ok=word.ok,
             **{name: status(word.user)[name] for name in status.members if name != "crc_ok"},
         )
-        wiring.connect(m, buffered(m, checked), wiring.flipped(self.o))
         return m
 
 

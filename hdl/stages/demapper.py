@@ -3,13 +3,20 @@
 from collections.abc import Sequence
 
 from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 from amaranth.utils import exact_log2
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import point_layout, symbols_layout
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, has_room
+from viterbium.hdl.parts.pipeline import (
+    buffer_before,
+    buffered,
+    bundle,
+    delayed,
+    fires,
+    has_room,
+    streams,
+)
 from viterbium.sim_model import InputError
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.channel.modulation import MODULATIONS
@@ -57,20 +64,14 @@ class Demapper(Core):
         self.modulations = tuple(MODULATIONS[name] for name in modulations)
         self._soft_bits = soft_bits
         point = point_layout(POINT_BITS, len(modulations), patterns)
-        super().__init__(
-            {
-                "i": In(stream.Signature(point)),
-                "o": Out(stream.Signature(self._output(patterns))),
-            }
-        )
+        super().__init__(streams(point, self._output(patterns)))
 
     def _output(self, patterns: int) -> data.StructLayout:
         return symbols_layout(self._soft_bits, 1, patterns)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        symbols = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, symbols), wiring.flipped(self.o))
+        symbols = buffer_before(m, self.o)
 
         point, tasks, left = Signal.like(self.i.payload), Signal(6 * _Task.size), Signal(signed(4))
         busy, task = Signal(), _Task(tasks[: _Task.size])
@@ -152,8 +153,7 @@ class PairDemapper(Demapper):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        pairs = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, pairs), wiring.flipped(self.o))
+        pairs = buffer_before(m, self.o)
         source = buffered(m, self.i)
         given, point = source.payload, Signal.like(self.i.payload, reset_less=True)
         # Both shift down by a pair in each clock. `left` has a 1 for each of the point's bits.

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import data, memory, stream, wiring
+from amaranth.lib import data, memory, stream
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.layouts import layout_of
-from viterbium.hdl.parts.pipeline import SkidBuffer, buffered, delayed, fires, link
+from viterbium.hdl.parts.pipeline import SkidBuffer, buffer_before, delayed, fires, link
 from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model import InputError
@@ -44,8 +44,7 @@ class Interleave(StageCore):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.ram = ram = PipelinedRam(self.i.payload.symbol.shape(), 2 << self._index_bits)
-        symbols = self._read(m, ram, self._write(m, ram))
-        wiring.connect(m, buffered(m, symbols), wiring.flipped(self.o))
+        self._read(m, ram, self._write(m, ram))
         return m
 
     def _write(self, m: Module, ram: PipelinedRam) -> stream.Interface:
@@ -54,9 +53,7 @@ class Interleave(StageCore):
         block, given = blocks.payload, self.i.payload
         m.d.comb += [
             self.i.ready.eq(~blocks.valid),
-            ram.write.eq(fires(self.i)),
-            ram.write_address.eq(Cat(block.top, block.half)),
-            ram.write_word.eq(given.symbol),
+            ram.store(fires(self.i), Cat(block.top, block.half), given.symbol),
         ]
         with m.If(fires(self.i)):
             ends = given.last | (block.top == len(self._places) - 1)
@@ -66,9 +63,9 @@ class Interleave(StageCore):
             m.d.sync += [blocks.valid.eq(0), block.top.eq(0), block.half.eq(~block.half)]
         return blocks
 
-    def _read(self, m: Module, ram: PipelinedRam, blocks: stream.Interface) -> stream.Interface:
-        """Return the symbols in their coded order. The whole pipeline stalls with them."""
-        symbols, length = stream.Signature(self.o.payload.shape()).create(), len(self._places)
+    def _read(self, m: Module, ram: PipelinedRam, blocks: stream.Interface) -> None:
+        """Give the symbols in their coded order. The whole pipeline stalls with them."""
+        symbols, length = buffer_before(m, self.o), len(self._places)
         m.submodules.places = places = memory.Memory(
             shape=self._index_bits, depth=length, init=self._places
         )
@@ -99,7 +96,6 @@ class Interleave(StageCore):
             symbols.payload.last.eq(last),
             symbols.payload.symbol.eq(Mux(is_lacking, erasure, ram.read_word)),
         ]
-        return symbols
 
 
 class InterleaveInverse(StageCore):

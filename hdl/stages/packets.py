@@ -1,9 +1,8 @@
 """Marking damaged transport packets."""
 
 from amaranth.hdl import Module, Signal
-from amaranth.lib import stream, wiring
 
-from viterbium.hdl.parts.pipeline import buffered, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, fires, link
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import packets
 
@@ -18,8 +17,7 @@ class Packets(StageCore):
 
     def elaborate(self, platform: object) -> Module:
         m, byte = Module(), self.i.payload
-        output = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, output), wiring.flipped(self.o))
+        output = buffer_before(m, self.o)
         is_first, is_second, is_whole = Signal(init=1), Signal(), Signal()
         link(m, self.i, output)
         m.d.comb += output.payload.rs_ok.eq(is_whole)

@@ -1,10 +1,10 @@
 """The CRC that spans the two parts of a Galileo page."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, stream
 
 from viterbium.hdl.parts.layouts import status_widths
-from viterbium.hdl.parts.pipeline import SkidBuffer, buffered, fires, link
+from viterbium.hdl.parts.pipeline import SkidBuffer, buffer_before, fires, link
 from viterbium.hdl.parts.ring import Queue
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import pages
@@ -30,8 +30,7 @@ class Pages(StageCore):
         m.submodules.tickets = tickets = SkidBuffer(ticket)
         self._check(m, bits.i, tickets.i)
 
-        parts, first = stream.Signature(self.o.payload.shape()).create(), tickets.o.payload
-        wiring.connect(m, buffered(m, parts), wiring.flipped(self.o))
+        parts, first = buffer_before(m, self.o), tickets.o.payload
         own = {"bit": bits.o.payload.bit, "last": bits.o.payload.last, "crc_ok": first.crc_ok}
         link(m, bits.o, parts, **own, **{name: first.status[name] for name in names})
         m.d.comb += [

@@ -1,11 +1,10 @@
 """Adding a randomiser's sequence, a byte in each clock."""
 
 from amaranth.hdl import Module, Mux, Signal, Value
-from amaranth.lib import stream, wiring
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.linear import linear, look_up
-from viterbium.hdl.parts.pipeline import buffered, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, fires, link
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import randomise
 
@@ -20,8 +19,7 @@ class Randomise(StageCore):
 
     def elaborate(self, platform: object) -> Module:
         m, sequence = Module(), self.stage.sequence
-        output, byte = stream.Signature(self.o.payload.shape()).create(), self.i.payload
-        wiring.connect(m, buffered(m, output), wiring.flipped(self.o))
+        output, byte = buffer_before(m, self.o), self.i.payload
         heads = self.stage.head_masks[: sequence.frames]
         length, skipped, turn = self.stage.input.frame, heads.shape[1], self._turn(m)
 

@@ -1,9 +1,9 @@
 """The cores that sum a frame's repeated symbols, and that repeat them."""
 
 from amaranth.hdl import Cat, EnableInserter, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, stream
 
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires
+from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model import InputError
@@ -37,8 +37,7 @@ class RateMatch(StageCore):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        levels = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, levels), wiring.flipped(self.o))
+        levels = buffer_before(m, self.o)
         # The whole pipeline stalls with its output.
         pipeline = Module()
         self._sum(pipeline, self._visit(pipeline, levels.ready), levels)
@@ -81,9 +80,11 @@ class RateMatch(StageCore):
         m.d.comb += [
             sums.advance.eq(levels.ready),
             sums.read_address.eq(visit.place),
-            sums.write.eq(added.valid & levels.ready),
-            sums.write_address.eq(added.place),
-            sums.write_word.eq(Mux(overflows, Mux(is_negative, -limit, limit - 1), total)),
+            sums.store(
+                added.valid & levels.ready,
+                added.place,
+                Mux(overflows, Mux(is_negative, -limit, limit - 1), total),
+            ),
         ]
 
         sized = delayed(m, added, _SIZED - _ADDED, reset=True, name="sized")
@@ -113,8 +114,7 @@ class RateMatchInverse(StageCore):
 
     def elaborate(self, platform: object) -> Module:
         m, summing = Module(), self.stage.summing
-        symbols = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, symbols), wiring.flipped(self.o))
+        symbols = buffer_before(m, self.o)
         m.submodules.ram = ram = PipelinedRam(1, summing.places)
         turns = max(summing.places, summing.sent)
         place, turn = Signal(range(summing.places)), Signal(range(turns))
@@ -122,9 +122,7 @@ class RateMatchInverse(StageCore):
         valid, is_last = self.i.valid | ~takes, turn == summing.sent - 1
         m.d.comb += [
             self.i.ready.eq(symbols.ready & takes),
-            ram.write.eq(fires(self.i)),
-            ram.write_address.eq(place),
-            ram.write_word.eq(self.i.payload.bit),
+            ram.store(fires(self.i), place, self.i.payload.bit),
             ram.advance.eq(symbols.ready),
             ram.read_address.eq(place),
         ]

@@ -3,13 +3,13 @@
 from typing import Any
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, stream
 from amaranth.utils import exact_log2
 
 from viterbium.hdl.codes.reed_solomon.arithmetic import rebased, scaled
 from viterbium.hdl.codes.reed_solomon.corrector import Corrector
 from viterbium.hdl.parts.layouts import status_widths, without_status
-from viterbium.hdl.parts.pipeline import buffered, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, buffered, delayed, fires, link
 from viterbium.hdl.parts.ring import PipelinedRam, power_of_two
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import reed_solomon
@@ -196,8 +196,7 @@ class ReedSolomonInverse(StageCore):
 
     def elaborate(self, platform: object) -> Module:
         m, code, depth = Module(), self.stage.code, self.stage.rs_depth
-        sent = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, sent), wiring.flipped(self.o))
+        sent = buffer_before(m, self.o)
         line = [Signal(8, name=f"remainder{place}") for place in range(code.parity * depth)]
         in_parity, count, is_last = Signal(), Signal(range(len(line))), Signal()
         feedback, byte = Signal(8), _in_order(self.stage, self.i.payload.data)

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.layouts import status_widths
 from viterbium.hdl.parts.linear import look_up
 from viterbium.hdl.parts.lockstep import Lockstep, ages_reached, shift_register, summed
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed, fires, link
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.hdl.sync.watch import held_back, next_word, watch_ages
 from viterbium.sim_model.sync import acquire
@@ -239,8 +239,7 @@ class Trim(StageCore):
         if not lead:  # the decoder has given the frame alone
             link(m, self.i, self.o)
             return m
-        cut, frames = self.i.payload, stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, frames), wiring.flipped(self.o))
+        cut, frames = self.i.payload, buffer_before(m, self.o)
         count, item = Signal(range(lead + length)), Cat(cut.bit, cut.mark)
         final_item = Signal.like(item, reset_less=True)
         # Whether the bit on offer lies beyond the lead, is the frame's final one, or follows that.

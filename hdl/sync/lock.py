@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any, ClassVar
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, wiring
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.cycle import Cycle
@@ -15,7 +15,7 @@ from viterbium.hdl.parts.lockstep import (
     shift_register,
     summed,
 )
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires
+from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed, fires
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.hdl.sync.watch import held_back, next_word, watch_ages
 from viterbium.sim_model.sync import lock, options
@@ -201,8 +201,7 @@ class WordSender(StageCore):
 
     def elaborate(self, platform: object) -> Module:
         m, words = Module(), self.stage.words
-        sent = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, sent), wiring.flipped(self.o))
+        sent = buffer_before(m, self.o)
         if not words.size:
             wiring.connect(m, wiring.flipped(self.i), sent)
             return m

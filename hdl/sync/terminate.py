@@ -1,11 +1,11 @@
 """Making zero-tail frames of the cuts between coded sync words."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import stream, wiring
+from amaranth.lib import stream
 
 from viterbium.hdl.parts.frame_queue import FrameQueue
 from viterbium.hdl.parts.layouts import status_widths, with_status
-from viterbium.hdl.parts.pipeline import buffered, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, fires, link
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.sync import acquire
 from viterbium.sim_model.sync.watch import Next
@@ -31,8 +31,7 @@ class Terminate(StageCore):
             m.d.sync += is_whole.eq(
                 ~given.last & (is_whole | (taken == plan.lead + plan.frame - 2))
             )
-        frames = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, frames), wiring.flipped(self.o))
+        frames = buffer_before(m, self.o)
         self._give(m, queue.o, frames)
         return m
 

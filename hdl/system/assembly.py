@@ -5,15 +5,14 @@ from dataclasses import replace
 from math import ceil, inf
 
 from amaranth.hdl import Module
-from amaranth.lib import data, stream
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.detour import Detour
 from viterbium.hdl.parts.frame_queue import FrameQueue
 from viterbium.hdl.parts.layouts import layout_of, status_widths, without_status
 from viterbium.hdl.parts.packer import Packer
-from viterbium.hdl.parts.pipeline import buffered, link
+from viterbium.hdl.parts.pipeline import buffered, link, streams
 from viterbium.hdl.parts.regrouping import Pairs, Singles, Unpacker
 from viterbium.hdl.parts.series import Series
 from viterbium.hdl.parts.stage import Maker, StageCore, maker_of
@@ -24,7 +23,7 @@ class _Register(Core):
     latency, bits_per_clock = 1, inf
 
     def __init__(self, given: data.StructLayout) -> None:
-        super().__init__({"i": In(stream.Signature(given)), "o": Out(stream.Signature(given))})
+        super().__init__(streams(given, given))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from amaranth.hdl import Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, fifo, stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.codes.feedback import as_message
 from viterbium.hdl.codes.puncturing import Depuncturer
@@ -15,12 +14,16 @@ from viterbium.hdl.decoding.status import StatusChecker
 from viterbium.hdl.parts.core import ExportedCore
 from viterbium.hdl.parts.fields import Field, symbol_fields
 from viterbium.hdl.parts.layouts import bit_layout, symbol_layout
-from viterbium.hdl.parts.payloads import (
-    Vectors,
-    framed,
-    step_payloads,
+from viterbium.hdl.parts.payloads import Vectors, framed, step_payloads
+from viterbium.hdl.parts.pipeline import (
+    buffer_before,
+    buffered,
+    delayed,
+    fires,
+    fork,
+    link,
+    streams,
 )
-from viterbium.hdl.parts.pipeline import buffered, delayed, fires, fork, link
 from viterbium.sim_model import Description, transmit
 from viterbium.sim_model.decoders.fit import Fit
 from viterbium.sim_model.decoding.description import require_description
@@ -64,10 +67,7 @@ class NodeSync(ExportedCore):
         self.bits_per_clock = min(self._decoder.bits_per_clock or 1, 1 / description.code.n)
         pair = data.ArrayLayout(symbol_layout(description.soft_bits), 2)
         super().__init__(
-            {
-                "i": In(stream.Signature(data.StructLayout({"symbols": pair, "last": 1}))),
-                "o": Out(stream.Signature(bit_layout({"locked": 1}))),
-            }
+            streams(data.StructLayout({"symbols": pair, "last": 1}), bit_layout({"locked": 1}))
         )
 
     def fields(self) -> list[Field]:
@@ -111,8 +111,7 @@ class NodeSync(ExportedCore):
 
         search = Module()
         search.submodules.moves = moves = fifo.SyncFIFO(width=1, depth=4)
-        symbols = stream.Signature(depuncturer.i.payload.shape()).create()
-        wiring.connect(m, buffered(m, symbols), depuncturer.i)
+        symbols = buffer_before(m, depuncturer.i)
         self._align(search, buffered(m, self.i), moves.r_stream, symbols)
         self._judge(search, self._mark_windows(m, checker), checker.o, bits, moves.w_stream)
         restart = delayed(m, fires(bits) & bits.payload.last, reset=True)

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 from amaranth.hdl import Module, Mux
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, wiring
 
 from viterbium.hdl.codes.encoder import Encoder
 from viterbium.hdl.codes.puncturing import Puncturer
@@ -17,7 +16,7 @@ from viterbium.hdl.parts.layouts import bit_layout, byte_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.packer import byte_convention
 from viterbium.hdl.parts.payloads import BENCH_BITS, Vectors, bit_payloads, byte_payloads
-from viterbium.hdl.parts.pipeline import buffered, link
+from viterbium.hdl.parts.pipeline import buffered, link, streams
 from viterbium.hdl.parts.regrouping import LowBitFirst
 from viterbium.hdl.parts.series import Series
 from viterbium.hdl.parts.stage import INVERSE_CORES, Maker, maker_of
@@ -36,8 +35,7 @@ class _FrameEncoder(Core):
 
     def __init__(self, description: Description) -> None:
         self._encoder, self._puncturer = Encoder(description), Puncturer(description)
-        bits = stream.Signature(bit_layout())
-        super().__init__({"i": In(bits), "o": Out(bits)})
+        super().__init__(streams(bit_layout(), bit_layout()))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -106,8 +104,7 @@ class Transmitter(ExportedCore):
         if link.payload_bits and link.output.has_one_length:
             length = -(-link.payload_bits // 8)
             self._guard = LengthGuard(byte_layout(), shortest=length, longest=length, filler={})
-        symbols = stream.Signature(bit_layout({"bad_length": 1}))
-        super().__init__({"i": In(stream.Signature(byte_layout())), "o": Out(symbols)})
+        super().__init__(streams(byte_layout(), bit_layout({"bad_length": 1})))
 
     def fields(self) -> list[Field]:
         unused = [] if self._guard else [Field("s_axis_tuser", "unused", 0, self.i.payload.unused)]

@@ -1,12 +1,10 @@
 """Appends a CRC to each frame."""
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal
-from amaranth.lib import stream
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.codes.crc.unit import CrcUnit, WordCore, unit_latency, word_layout
 from viterbium.hdl.parts.payloads import Payload
-from viterbium.hdl.parts.pipeline import buffered, fires, link
+from viterbium.hdl.parts.pipeline import buffered, fires, link, streams
 from viterbium.sim_model import Crc
 from viterbium.sim_model.base.arrays import Bits
 
@@ -27,10 +25,10 @@ class CrcAppender(WordCore):
     kind = "crc-append"
 
     def __init__(self, crc: Crc, *, word_bits: int = 8, axi_byte_order: bool = True) -> None:
-        words = stream.Signature(word_layout(word_bits))
+        words = word_layout(word_bits)
         self._unit = CrcUnit(crc, word_bits=word_bits, axi_byte_order=False)
         self.latency = appender_latency(word_bits)
-        super().__init__(crc, word_bits, axi_byte_order, {"i": In(words), "o": Out(words)})
+        super().__init__(crc, word_bits, axi_byte_order, streams(words, words))
 
     def expected(self, frame: Bits) -> list[Payload]:
         return self.words(self.crc.append(frame))

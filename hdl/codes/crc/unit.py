@@ -4,21 +4,15 @@ from typing import Any
 
 import numpy as np
 from amaranth.hdl import Cat, Const, EnableInserter, Module, Mux, Signal, Value
-from amaranth.lib import data, stream
+from amaranth.lib import data
 from amaranth.lib.crc import Algorithm
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.core import ExportedCore
 from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.linear import linear
-from viterbium.hdl.parts.payloads import (
-    Payload,
-    Vectors,
-    word_payloads,
-    word_value,
-)
-from viterbium.hdl.parts.pipeline import delayed, has_room
+from viterbium.hdl.parts.payloads import Payload, Vectors, word_payloads, word_value
+from viterbium.hdl.parts.pipeline import delayed, has_room, streams
 from viterbium.sim_model import Crc
 from viterbium.sim_model.base.arrays import Bits
 from viterbium.sim_model.base.errors import require_range, require_type
@@ -147,8 +141,7 @@ class CrcUnit(WordCore):
         words = word_layout(word_bits, user=user_bits)
         results = word_layout(word_bits, user=user_bits, crc=crc.width, ok=1)
         self.latency = unit_latency(word_bits)
-        members = {"i": In(stream.Signature(words)), "o": Out(stream.Signature(results))}
-        super().__init__(crc, word_bits, axi_byte_order, members)
+        super().__init__(crc, word_bits, axi_byte_order, streams(words, results))
 
     def fields(self) -> list[Field]:
         result = self.o.payload

@@ -2,14 +2,13 @@
 
 from amaranth.hdl import Module, Signal
 from amaranth.lib import data, stream
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from viterbium.hdl.decoders.fano.gains import Gains
 from viterbium.hdl.decoders.fano.walker import Walker
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout, step_layout
-from viterbium.hdl.parts.pipeline import delayed, fires
+from viterbium.hdl.parts.pipeline import delayed, fires, streams
 from viterbium.hdl.parts.ring import QUEUE_MARGIN, Ring, block_ram, power_of_two
 from viterbium.sim_model import Description, Fano
 
@@ -49,12 +48,7 @@ class FanoCore(Core):
         )
         self.capacity = self._size - QUEUE_MARGIN
         self.latency = Gains.latency + (self._effort + 1) * steps + _TURNAROUND + Ring.latency + 2
-        super().__init__(
-            {
-                "i": In(stream.Signature(step_layout(description))),
-                "o": Out(stream.Signature(bit_layout(widths))),
-            }
-        )
+        super().__init__(streams(step_layout(description), bit_layout(widths)))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

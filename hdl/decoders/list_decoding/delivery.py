@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.list_decoding.shapes import Shapes
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.pipeline import buffered, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, delayed, fires, link
 from viterbium.hdl.parts.ring import Ring, power_of_two
 
 #: One frame is written while one leaves, and a third evens out their times.
@@ -66,7 +66,7 @@ class Delivery(wiring.Component):
         with m.If(self.commit):
             m.d.sync += ring.limit.eq(following)
 
-        leaving = stream.Signature(self.o.payload.shape()).create()
+        leaving = buffer_before(m, self.o)
         link(m, ring.o, leaving)
         m.d.comb += [
             self.has_room.eq(statuses.w_rdy),
@@ -75,5 +75,4 @@ class Delivery(wiring.Component):
             leaving.payload.eq(Cat(ring.o.payload, statuses.r_data)),
             statuses.r_en.eq(fires(leaving) & leaving.payload.last),
         ]
-        link(m, buffered(m, leaving), self.o)
         return m

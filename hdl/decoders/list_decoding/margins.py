@@ -1,7 +1,5 @@
 """The forward pass of list Viterbi, which keeps by how much each merge was won."""
 
-from functools import cache
-
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -100,20 +98,15 @@ class MarginArray(wiring.Component):
         metrics = [Mux(odd_won[s], held[2 * s + 1], held[2 * s]) for s in range(code.states)]
 
         # One register cannot reach the whole array in time, so each group has its own copies.
-        @cache
-        def control(name: str, group: int) -> Value:
-            return family.local_copy(m, step[name])
-
-        @cache
-        def branch_metric(word: int, group: int) -> Value:
-            return family.local_copy(m, self._branches.plus[word])
+        control = {name: family.local_copies(m, step[name]) for name, _ in step.shape()}
+        plus = [family.local_copies(m, metric) for metric in self._branches.plus]
 
         def candidate(branch: int, group: int) -> Value:
             word, before = int(code.branch_words[branch]), branch % code.states
             if not word:  # its branch metric is 0
                 return metrics[before]
             choices = odd_won[before], held[2 * before], held[2 * before + 1]
-            return family.select_add(m, *choices, branch_metric(word, group))
+            return family.select_add(m, *choices, plus[word](group))
 
         margins, margin_bits = [], self._shapes.margins.elem_shape.width
         for state in range(code.states):
@@ -125,8 +118,8 @@ class MarginArray(wiring.Component):
                 margin.eq(odd - even),
             ]
             bites = self._shapes.bites  # zero-tail frames start in state 0, and need no `clears`
-            given, clears = (control(name, group) if bites else 0 for name in ("odd", "clears"))
-            valid, forced = control("valid", group), control("forced", group)
+            given, clears = (control[name](group) if bites else 0 for name in ("odd", "clears"))
+            valid, forced = control["valid"](group), control["forced"](group)
             with m.If(valid):
                 m.d.sync += [
                     odd_won[state].eq(Mux(forced, given, margin[-1])),

@@ -52,9 +52,7 @@ class PathQueue(wiring.Component):
         scanning, asking, wrapped = Signal(), Signal(), Signal()
         named = Cat(self.is_offer, self.address)
         m.d.comb += [
-            ram.write.eq(self.write),
-            ram.write_address.eq(named),
-            ram.write_word.eq(self.record),
+            ram.store(self.write, named, self.record),
             ram.read_address.eq(Mux(self.read, named, Cat(1, index))),
             self.word.eq(ram.read_word),
             self.fetched.eq(delayed(m, self.read, ram.latency, reset=True)),

@@ -8,7 +8,7 @@ from amaranth.lib import data, stream
 from viterbium.hdl.decoders.search.gates import choose
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout, status_widths
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, buffered, bundle, delayed, fires, link
 from viterbium.hdl.parts.ring import QUEUE_MARGIN, Queue, power_of_two
 
 #: Frames that a lane can finish while an earlier, harder frame is still in another.
@@ -88,8 +88,7 @@ class Lanes(Core):
         return stored
 
     def _collect(self, m: Module, outputs: list[stream.Interface], order: stream.Interface) -> None:
-        lane, merged = Signal(len(outputs)), stream.Signature(self.o.payload.shape()).create()
-        link(m, buffered(m, merged), self.o)
+        lane, merged = Signal(len(outputs)), buffer_before(m, self.o)
         m.d.comb += [
             merged.valid.eq(choose(lane, (each.valid for each in outputs))),
             merged.payload.eq(choose(lane, (each.payload for each in outputs))),

@@ -6,11 +6,11 @@ learns which paths survived a step only in the next turn, so it needs one more t
 
 from amaranth.hdl import Cat, Module, ShapeLike, Signal
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.layouts import step_layout
-from viterbium.hdl.parts.pipeline import buffered, bundle, fires, link
+from viterbium.hdl.parts.pipeline import Streaming, buffer_before, bundle, fires, streams
 from viterbium.sim_model import Description
 
 
@@ -72,28 +72,21 @@ def report_signature(capacity: int, *, lanes: int = 1, label: ShapeLike = 0) -> 
     )
 
 
-class Feeder(wiring.Component):
+class Feeder(Streaming):
     """Make turns of one frame after another, which may be of any length above ``tail``.
 
     Latency: ``tail + 1`` steps, as a step waits until it is known whether it is in the tail.
     """
 
-    i: stream.Interface
-    o: stream.Interface
-
     def __init__(self, description: Description, *, marks: ShapeLike, closes: bool) -> None:
         self._tail, self._closes = description.tail, closes
         super().__init__(
-            {
-                "i": In(stream.Signature(marked_layout(description, marks))),
-                "o": Out(stream.Signature(turn_layout(description, marks=marks))),
-            }
+            streams(marked_layout(description, marks), turn_layout(description, marks=marks))
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        turns = stream.Signature(self.o.payload.shape()).create()
-        link(m, buffered(m, turns), self.o)
+        turns = buffer_before(m, self.o)
         steps, in_tail = self._hold_back(m) if self._tail else (self.i, Signal())
         turn, opening, closing = turns.payload, Signal(init=1), Signal()
         m.d.comb += [

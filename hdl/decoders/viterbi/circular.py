@@ -7,7 +7,7 @@ from amaranth.lib import fifo, stream, wiring
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.frame_store import CircularStore
-from viterbium.hdl.parts.pipeline import buffered, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, delayed, fires, link
 from viterbium.hdl.parts.ring import QUEUE_MARGIN
 
 #: Clocks allowed for the store to start a replay, and for the output buffer.
@@ -66,8 +66,7 @@ class CircularViterbi(Core):
     def _trim(self, m: Module, replayed: stream.Interface) -> None:
         """Give out each replayed frame's own bits, between those of its two wraps."""
         bits = self._decoder.o
-        kept = stream.Signature(self.o.payload.shape()).create()
-        wiring.connect(m, buffered(m, kept), wiring.flipped(self.o))
+        kept = buffer_before(m, self.o)
         # Both count down to -1, so their sign bits mark the head's end and the frame's last bit.
         head_left = Signal(signed(self._head.bit_length() + 1), init=self._head - 1)
         frame_left = Signal(signed(len(replayed.payload) + 1))

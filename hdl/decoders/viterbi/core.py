@@ -1,8 +1,6 @@
 """Chooses the Viterbi architecture for a description."""
 
 from amaranth.hdl import Module
-from amaranth.lib import stream
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.viterbi.channels.folded import FoldedChannels
 from viterbium.hdl.decoders.viterbi.channels.parallel import ParallelChannels
@@ -14,7 +12,7 @@ from viterbium.hdl.decoders.viterbi.parallel import ParallelViterbi
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.gearbox import Gather, Scatter
 from viterbium.hdl.parts.layouts import bit_layout, step_layout, wide_step_layout
-from viterbium.hdl.parts.pipeline import buffered, link
+from viterbium.hdl.parts.pipeline import buffered, link, streams
 from viterbium.sim_model import Code, Description, InputError, Viterbi
 
 LARGEST_PARALLEL_K = 9
@@ -93,8 +91,7 @@ class _NarrowLanes(Core):
         self._wide = wide = lane_core(description)
         self.latency = wide.lead + wide.latency + 2 * wide.lanes
         self.capacity = wide.lead + wide.capacity
-        steps, bits = stream.Signature(step_layout(description)), stream.Signature(bit_layout())
-        super().__init__({"i": In(steps), "o": Out(bits)})
+        super().__init__(streams(step_layout(description), bit_layout()))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

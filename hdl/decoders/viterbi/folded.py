@@ -1,8 +1,7 @@
 """The folded Viterbi decoder: several clocks a step, in very little logic."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, wiring
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.decoders.viterbi.metrics.acs import in_opening, metric_width
@@ -10,7 +9,7 @@ from viterbium.hdl.decoders.viterbi.metrics.folded_acs import FoldedAcs, best_st
 from viterbium.hdl.decoders.viterbi.survivors.serial_walk import SerialWalk
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.pipeline import delayed
+from viterbium.hdl.parts.pipeline import delayed, streams
 from viterbium.hdl.parts.ring import QUEUE_MARGIN, block_ram, power_of_two
 from viterbium.sim_model.decoders.viterbi.frames import Schedule
 
@@ -46,9 +45,7 @@ class FoldedViterbi(Core):
         settling = self._acs.period + self._acs.latency + code.memory + _HANDOVER_CLOCKS
         self.bits_per_clock = block / (max(self._acs.period * (block - 1), tracing) + settling)
         self.latency = self._acs.period * self._longest + 2 * (tracing + settling)
-        super().__init__(
-            {"i": In(stream.Signature(steps)), "o": Out(stream.Signature(bit_layout()))}
-        )
+        super().__init__(streams(steps, bit_layout()))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

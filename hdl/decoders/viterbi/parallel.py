@@ -1,8 +1,7 @@
 """The fully parallel Viterbi decoder."""
 
 from amaranth.hdl import Module, Signal
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, wiring
 
 from viterbium.hdl.decoders.viterbi.metrics.acs import AcsArray, in_opening, metric_width
 from viterbium.hdl.decoders.viterbi.metrics.branch_metrics import BranchMetrics
@@ -10,7 +9,7 @@ from viterbium.hdl.decoders.viterbi.survivors.exchange import RegisterExchange
 from viterbium.hdl.decoders.viterbi.survivors.traceback import Traceback
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.pipeline import bundle, delayed, fires, held_for
+from viterbium.hdl.parts.pipeline import bundle, delayed, fires, held_for, streams
 from viterbium.hdl.parts.ring import QUEUE_MARGIN
 from viterbium.sim_model.decoders.viterbi.frames import Schedule
 
@@ -55,9 +54,7 @@ class ParallelViterbi(Core):
         )
         #: Steps that may be inside at once, so that a `Queue` of as many is no larger a RAM.
         self.capacity = self._survivors.depth - QUEUE_MARGIN
-        super().__init__(
-            {"i": In(stream.Signature(steps)), "o": Out(stream.Signature(bit_layout()))}
-        )
+        super().__init__(streams(steps, bit_layout()))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -12,8 +12,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from amaranth.hdl import Module, Mux, Signal, Value, signed
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, wiring
 
 from viterbium.hdl.decoders.viterbi.metrics.acs import AcsArray, metric_width
 from viterbium.hdl.decoders.viterbi.metrics.branch_metrics import BranchMetrics
@@ -21,7 +20,7 @@ from viterbium.hdl.decoders.viterbi.survivors.traceback import Traceback
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout, symbol_layout
 from viterbium.hdl.parts.linear import look_up
-from viterbium.hdl.parts.pipeline import bundle, delayed, fires
+from viterbium.hdl.parts.pipeline import bundle, delayed, fires, streams
 from viterbium.hdl.parts.ring import QUEUE_MARGIN
 from viterbium.sim_model import Code, Description, InputError, Viterbi
 from viterbium.sim_model.decoders.viterbi.frames import Schedule
@@ -100,9 +99,7 @@ class SwitchedViterbi(Core):
         self.capacity = self._survivors.depth - QUEUE_MARGIN
         symbols = data.ArrayLayout(symbol_layout(soft_bits), code.n)
         steps = data.StructLayout({"symbols": symbols, "last": 1, "choice": range(len(schedules))})
-        super().__init__(
-            {"i": In(stream.Signature(steps)), "o": Out(stream.Signature(bit_layout()))}
-        )
+        super().__init__(streams(steps, bit_layout()))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.cycle import Cycle
 from viterbium.hdl.parts.layouts import step_layout
-from viterbium.hdl.parts.pipeline import delayed, fires
+from viterbium.hdl.parts.pipeline import Streaming, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam, Queue
 from viterbium.sim_model import Description
 from viterbium.sim_model.channel.generators import ROTATIONS, ROUNDS_A_KEY, round_keys
@@ -35,7 +35,7 @@ def table_port(soft_bits: int) -> wiring.Signature:
     return wiring.Signature({"write": Out(1), "address": Out(soft_bits), "word": Out(WORD_BITS)})
 
 
-class NoisyChannel(wiring.Component):
+class NoisyChannel(Streaming):
     """Turn an encoder's steps into the levels of :func:`viterbium.sim_model.system.tester.send`.
 
     Throughput: 1 step a clock. No path is combinational.
@@ -49,9 +49,6 @@ class NoisyChannel(wiring.Component):
     i, o : stream
         Steps, before and after.
     """
-
-    i: stream.Interface
-    o: stream.Interface
 
     def __init__(self, description: Description) -> None:
         self._description = description
@@ -100,9 +97,7 @@ class NoisyChannel(wiring.Component):
         soft_bits = self._description.soft_bits
         m.submodules += (ram := PipelinedRam(WORD_BITS, 1 << soft_bits))
         m.d.comb += [
-            ram.write.eq(self.table.write),
-            ram.write_address.eq(self.table.address),
-            ram.write_word.eq(self.table.word),
+            ram.store(self.table.write, self.table.address, self.table.word),
             ram.read_address.eq(word[:soft_bits]),
         ]
         word, entry = delayed(m, word, 2), ram.read_word

@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.pipeline import buffered, fires
+from viterbium.hdl.parts.pipeline import buffer_before, fires
 from viterbium.sim_model.channel.generators import PRBS_LENGTH, PRBS_TAP
 from viterbium.sim_model.system.tester import SETTING_WIDTHS
 
@@ -43,8 +43,7 @@ class PayloadSource(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        bits, settings = stream.Signature(bit_layout()).create(), self.settings
-        wiring.connect(m, buffered(m, bits), wiring.flipped(self.o))
+        bits, settings = buffer_before(m, self.o), self.settings
 
         state = Signal(PRBS_LENGTH, reset_less=True)
         with m.If(self.start):

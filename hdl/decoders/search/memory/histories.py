@@ -51,9 +51,7 @@ class Histories(wiring.Component):
             m.submodules += banks
             for bank, written in zip(banks, histories, strict=True):
                 m.d.comb += [
-                    bank.write.eq(write),
-                    bank.write_address.eq(row),
-                    bank.write_word.eq(written),
+                    bank.store(write, row, written),
                     bank.read_address.eq(survivor.parent[bank_bits:]),
                 ]
             fetched, words = delayed(m, survivor, fetch), Cat(bank.read_word for bank in banks)

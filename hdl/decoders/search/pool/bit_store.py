@@ -1,15 +1,15 @@
 """Decided bits, which are written in any order and read a frame at a time."""
 
 from amaranth.hdl import Cat, EnableInserter, Module, ShapeLike, Signal, signed
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
+from amaranth.lib.wiring import In
 
 from viterbium.hdl.decoders.search.jobs import Geometry
-from viterbium.hdl.parts.pipeline import delayed
+from viterbium.hdl.parts.pipeline import Streaming, delayed, streams
 from viterbium.hdl.parts.ring import PipelinedRam
 
 
-class BitStore(wiring.Component):
+class BitStore(Streaming):
     """Give the bits of each job that is offered, without its tail.
 
     Throughput: a bit each clock, and one clock between frames. ``o.ready`` reaches ``i.ready``
@@ -25,17 +25,12 @@ class BitStore(wiring.Component):
         The ``bits`` of all writers for one step, ``last``, and the ``job`` and its ``note``.
     """
 
-    i: stream.Interface
-    o: stream.Interface
-
     def __init__(self, geometry: Geometry, *, writers: int = 1, note: ShapeLike = 0) -> None:
         self._geometry, frame = geometry, {"job": geometry.job, "note": note}
+        bits = data.StructLayout({"bits": writers, "last": 1} | frame)
         super().__init__(
-            {
-                "written": In(geometry.written).array(writers),
-                "i": In(stream.Signature(data.StructLayout(frame))),
-                "o": Out(stream.Signature(data.StructLayout({"bits": writers, "last": 1} | frame))),
-            }
+            {"written": In(geometry.written).array(writers)}
+            | streams(data.StructLayout(frame), bits)
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -45,9 +40,7 @@ class BitStore(wiring.Component):
         for written, bit in zip(self.written, self.o.payload.bits, strict=True):
             m.submodules += (ram := PipelinedRam(1, self._geometry.steps))
             m.d.comb += [
-                ram.write.eq(written.valid),
-                ram.write_address.eq(written.payload.address),
-                ram.write_word.eq(written.payload.bit),
+                ram.store(written.valid, written.payload.address, written.payload.bit),
                 ram.advance.eq(advance),
                 ram.read_address.eq(address),
                 bit.eq(ram.read_word),

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.search.gates import look_up
 from viterbium.hdl.decoders.search.jobs import Geometry
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam
 
 
@@ -55,13 +55,10 @@ class Interleaver(wiring.Component):
         m = Module()
         stored, turns = self.stored, self.o
         if not self.o.signature.always_ready:
-            turns = self.o.signature.create()
-            link(m, buffered(m, turns), self.o)
+            turns = buffer_before(m, self.o)
         m.submodules.ram = ram = PipelinedRam(stored.payload.step.shape(), self._geometry.steps)
         m.d.comb += [
-            ram.write.eq(stored.valid),
-            ram.write_address.eq(stored.payload.address),
-            ram.write_word.eq(stored.payload.step),
+            ram.store(stored.valid, stored.payload.address, stored.payload.step),
             ram.advance.eq(turns.ready),
         ]
         m.submodules.ring = EnableInserter(turns.ready)(self._ring(ram, turns))

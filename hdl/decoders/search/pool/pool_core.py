@@ -4,7 +4,6 @@ from itertools import pairwise
 
 from amaranth.hdl import Cat, Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.search.gates import look_up, wire
 from viterbium.hdl.decoders.search.jobs import RING_MARGIN, Geometry, first_of
@@ -14,7 +13,7 @@ from viterbium.hdl.decoders.search.pool.workers import Worker
 from viterbium.hdl.decoders.search.turns import marked_layout
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed, fires, link, streams
 from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.sim_model import Description
 
@@ -73,12 +72,7 @@ class PoolCore(Core):
         checking = geometry.longest + _HANDLING
         self.latency = sum(len(each) * (worker.clocks + checking) for worker, each in workers)
         self.capacity, self.frames_inside = geometry.steps - RING_MARGIN, geometry.frames
-        super().__init__(
-            {
-                "i": In(stream.Signature(steps)),
-                "o": Out(stream.Signature(bit_layout(widths(description)))),
-            }
-        )
+        super().__init__(streams(steps, bit_layout(widths(description))))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -133,9 +127,7 @@ class PoolCore(Core):
         flags, oldest = Signal(numbers), Signal(range(2 * numbers))
         m.d.comb += [
             done.ready.eq(1),
-            table.write.eq(done.valid),
-            table.write_address.eq(done.payload.frame),
-            table.write_word.eq(done.payload),
+            table.store(done.valid, done.payload.frame, done.payload),
             table.read_address.eq(oldest),
             ordered.payload.job.eq(table.read_word),
         ]
@@ -162,16 +154,15 @@ class PoolCore(Core):
         total, place = delayed(m, before + step.count), delayed(m, step.frame)
         write = delayed(m, counted.valid, adding.latency + 2, reset=True)
         for ram in (adding, telling):
-            m.d.comb += [ram.write.eq(write), ram.write_address.eq(place), ram.write_word.eq(total)]
+            m.d.comb += ram.store(write, place, total)
         return telling.read_word
 
     def _give(self, m: Module, read: stream.Interface) -> None:
         """Give out the bits of the tier that made the last attempt, with the frame's status."""
-        attempt, given = wire(m, read.payload.job.attempt), self.o.signature.create()
+        attempt, given = wire(m, read.payload.job.attempt), buffer_before(m, self.o)
         tier_of = [index for index, tier in enumerate(self._tiers) for _ in tier.attempts]
         fields = {name: look_up(values, attempt) for name, values in self._status.items()}
         if self._count_bits:
             fields["survivors"] = read.payload.note
         bit = read.payload.bits.bit_select(look_up(tier_of, attempt), 1)
         link(m, read, given, bit=bit, last=read.payload.last, **fields)
-        link(m, buffered(m, given), self.o)

@@ -11,7 +11,7 @@ from viterbium.hdl.decoders.search.ranked.rule import Rule
 from viterbium.hdl.decoders.search.ranked.sorter import Schedule, SurvivorSorter
 from viterbium.hdl.decoders.search.steps import child_costs, word_penalties, zero_word
 from viterbium.hdl.decoders.search.turns import report_signature
-from viterbium.hdl.parts.pipeline import bundle, delayed, fires
+from viterbium.hdl.parts.pipeline import Streaming, bundle, delayed, fires
 
 #: The pipeline, as the clocks from a turn to each register: the survivors, their children, and the
 #: children that stand after the merges.
@@ -23,7 +23,7 @@ def lap_clocks(rule: Rule, by_pairs: bool = False) -> int:
     return _MERGED + rule.dooms + Schedule.of(rule.capacity, rule.key_bits, by_pairs).latency
 
 
-class ParallelEngine(wiring.Component):
+class ParallelEngine(Streaming):
     """Equal to :class:`sim_model.decoders.search.ranked.RankedSearch`. ::
 
         ┌─► hold ─► extend ─► merge neighbours ─► sorter ─┬─► o
@@ -41,8 +41,6 @@ class ParallelEngine(wiring.Component):
     """
 
     closes = False
-    i: stream.Interface
-    o: stream.Interface
 
     def __init__(self, rule: Rule, *, label: ShapeLike = 0, by_pairs: bool = False) -> None:
         self.rule, place = rule, ceil_log2(rule.capacity)

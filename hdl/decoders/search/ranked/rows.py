@@ -69,12 +69,7 @@ class Rows(wiring.Component):
             m.submodules += (ram := PipelinedRam(written.payload.shape(), 1 << len(extent.newest)))
             free, head = Signal.like(extent.newest), Signal.like(extent.newest)
             first, final = (Signal.like(head, reset_less=True) for _ in range(2))
-            m.d.comb += [
-                ram.write.eq(written.valid),
-                ram.write_address.eq(free),
-                ram.write_word.eq(written.payload),
-                ram.read_address.eq(head),
-            ]
+            m.d.comb += [ram.store(written.valid, free, written.payload), ram.read_address.eq(head)]
             m.d.sync += extent.filled.eq(extent.filled & ~self.new_list | written.valid)
             with m.If(written.valid):
                 m.d.sync += [free.eq(free + 1), extent.newest.eq(free)]

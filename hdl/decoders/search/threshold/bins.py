@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.decoders.search.gates import choose, is_below, lowest, wire
-from viterbium.hdl.parts.pipeline import delayed, fires, has_room
+from viterbium.hdl.parts.pipeline import Streaming, delayed, fires, has_room
 from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.decoders.search.adaptive_viterbi import MOST_BINS
@@ -118,11 +118,7 @@ class LinkedBins(wiring.Component):
         ram, row, half = self._ram, self.address[:-1], self.address[-1]
         word = Signal.like(ram.write_word, reset_less=True)
         m.d.sync += [word.payload.eq(self.payload), row.eq(row + self.add)]
-        m.d.comb += [
-            ram.write.eq(delayed(m, self.add, reset=True)),
-            ram.write_address.eq(delayed(m, self.address)),
-            ram.write_word.eq(word),
-        ]
+        m.d.comb += ram.store(delayed(m, self.add, reset=True), delayed(m, self.address), word)
         fronts = [(a.as_value(), b.as_value()) for a, b in zip(newest, second, strict=True)]
         for which, metric in enumerate(self.metrics):
             chosen = self._choose_bin(m, metric)
@@ -180,7 +176,7 @@ class LinkedBins(wiring.Component):
             m.d.sync += unread.eq(Cat(each.valid for each in newest))
 
 
-class ThresholdBins(wiring.Component):
+class ThresholdBins(Streaming):
     """Take a step's entries in any order, and give them out best bin first. Nothing is sorted.
 
     An entry's bin is :func:`sim_model.decoders.search.threshold.bin_of`. Within a bin the newest
@@ -211,9 +207,6 @@ class ThresholdBins(wiring.Component):
     overflow : Out
         An entry beyond ``capacity`` was dropped since the reset.
     """
-
-    i: stream.Interface
-    o: stream.Interface
 
     def __init__(self, *, bins: int, capacity: int, metric_bits: int, payload: ShapeLike) -> None:
         require_range("the number of bins", bins, 2, MOST_BINS)

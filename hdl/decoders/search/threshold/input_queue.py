@@ -1,14 +1,13 @@
 """The queue that absorbs adaptive Viterbi's varying work."""
 
 from amaranth.hdl import Module, Mux, ShapeLike, Signal
-from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.parts.pipeline import delayed, fires, link
+from viterbium.hdl.parts.pipeline import Streaming, delayed, fires, link, streams
 from viterbium.hdl.parts.ring import Queue
 
 
-class InputQueue(wiring.Component):
+class InputQueue(Streaming):
     """Queue up to about ``size`` steps, and say how far T must fall for the decoder to catch up.
 
     Latency: 3 clocks. Throughput: 1 step a clock.
@@ -26,15 +25,11 @@ class InputQueue(wiring.Component):
         T is lowered.
     """
 
-    i: stream.Interface
-    o: stream.Interface
-
     def __init__(self, shape: ShapeLike, *, size: int, threshold_bits: int) -> None:
         self._queue, self._size = Queue(shape, size - 4), size
         super().__init__(
             {
-                "i": In(stream.Signature(shape)),
-                "o": Out(stream.Signature(shape)),
+                **streams(shape, shape),
                 "depth": Out(size.bit_length()),
                 "high_water": Out(size.bit_length()),
                 "cannot_wait": In(1),

@@ -93,9 +93,11 @@ class StateTable(wiring.Component):
                 erases = self.live & (visited[-1] == bit)
                 m.d.comb += [
                     ram.read_address.eq(read),
-                    ram.write.eq(Mux(fills, self.listed[bit], erases) | ~self.ready),
-                    ram.write_address.eq(Mux(self.ready, written, sweep)),
-                    ram.write_word.eq(Cat(delayed(m, self.metrics[bit]), fills & self.ready)),
+                    ram.store(
+                        Mux(fills, self.listed[bit], erases) | ~self.ready,
+                        Mux(self.ready, written, sweep),
+                        Cat(delayed(m, self.metrics[bit]), fills & self.ready),
+                    ),
                 ]
                 words.append(ram.read_word)
         own = [Mux(filling, words[bit], words[2 + bit]) for bit in (0, 1)]

@@ -1,8 +1,7 @@
 """The folded Viterbi decoder for several channels."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, stream
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 from amaranth.utils import exact_log2
 
 from viterbium.hdl.decoders.viterbi.metrics.acs import metric_width
@@ -11,7 +10,7 @@ from viterbium.hdl.decoders.viterbi.survivors.serial_walk import SerialWalk
 from viterbium.hdl.parts.channels import ChannelTable, with_channel
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.pipeline import delayed, link
+from viterbium.hdl.parts.pipeline import delayed, link, streams
 from viterbium.hdl.parts.ring import SinglePortRam, power_of_two
 from viterbium.sim_model.decoders.viterbi.frames import Schedule
 
@@ -55,10 +54,7 @@ class FoldedChannels(Core):
         self.bits_per_clock = block / (self._acs.period * block + tracing)
         self.latency = channels * self._acs.period * self._longest + 2 * tracing
         super().__init__(
-            {
-                "i": In(stream.Signature(with_channel(steps, channels))),
-                "o": Out(stream.Signature(with_channel(bit_layout(), channels))),
-            }
+            streams(with_channel(steps, channels), with_channel(bit_layout(), channels))
         )
 
     def elaborate(self, platform: object) -> Module:

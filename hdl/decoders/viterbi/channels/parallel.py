@@ -149,11 +149,7 @@ class ParallelChannels(Core):
         head, step = heads.read(self.i.payload.channel), delayed(m, self.i.payload)
         valid = delayed(m, self.i.valid, reset=True)
         heads.count(valid, step.channel, head)
-        m.d.comb += [
-            queues.write.eq(valid),
-            queues.write_address.eq(Cat(head, step.channel)),
-            queues.write_word.eq(step),
-        ]
+        m.d.comb += queues.store(valid, Cat(head, step.channel), step)
         return heads
 
     def _judge_room(self, m: Module, head: Value, coming: Value) -> None:

@@ -139,15 +139,8 @@ class ChannelTraceback(wiring.Component):
         capacity = self._channels * (self._depth // schedule.code.constraint_length + 1)
         layout = data.StructLayout({**block.shape().members, "best": len(best)})
         m.submodules.blocks = blocks = Ring(layout, power_of_two(capacity), fast=True)
-        head = Signal.like(blocks.address)
-        m.d.comb += [
-            blocks.write.eq(queued),
-            blocks.address.eq(head),
-            blocks.limit.eq(head),
-            blocks.word.eq(Cat(block, best)),
-        ]
-        with m.If(queued):
-            m.d.sync += head.eq(head + 1)
+        blocks.append(m, queued)
+        m.d.comb += blocks.word.eq(Cat(block, best))
         return blocks.o
 
     def _sequence(

@@ -1,16 +1,16 @@
 """Keeps the bits of each pass until their frame is settled."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, signed
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.parts.frame_slots import SLOT_BITS
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
+from viterbium.hdl.parts.pipeline import Streaming, buffer_before, bundle, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam
 
 
-class BitStore(wiring.Component):
+class BitStore(Streaming):
     """Two pages of bits for each frame's slot: the best so far, and the latest try.
 
     A try decodes all but the last K - 1 bits, which are the state that it was made for. So those
@@ -32,9 +32,6 @@ class BitStore(wiring.Component):
         A strobe: send a page to ``o``, or else zeros, with ``state`` for its last bits. The other
         three stand until those have left.
     """
-
-    i: stream.Interface
-    o: stream.Interface
 
     def __init__(self, *, memory: int, index_bits: int, head: int) -> None:
         self._head, bits = head, stream.Signature(bit_layout())
@@ -64,9 +61,11 @@ class BitStore(wiring.Component):
         index = Signal(signed(max(1 << len(into.top), self._head).bit_length() + 1))
         left, opening = Signal(signed(len(into.top) + 1)), Signal.like(self.ending)
         m.d.sync += [
-            ram.write.eq(fires(self.i) & ~index[-1] & ~left[-1]),
-            ram.write_address.eq(Cat(index[: len(into.top)], into.page, into.slot)),
-            ram.write_word.eq(bit),
+            ram.store(
+                fires(self.i) & ~index[-1] & ~left[-1],
+                Cat(index[: len(into.top)], into.page, into.slot),
+                bit,
+            ),
             self.written.eq(fires(self.i) & self.i.payload.last),
         ]
         m.d.comb += self.bites.eq(opening == self.ending)
@@ -88,8 +87,7 @@ class BitStore(wiring.Component):
                 m.next = "idle"
 
     def _read(self, m: Module, ram: PipelinedRam) -> None:
-        out_of, bits = self.out_of, stream.Signature(bit_layout()).create()
-        link(m, buffered(m, bits), self.o)
+        out_of, bits = self.out_of, buffer_before(m, self.o)
         index, left = Signal.like(out_of.top), Signal.like(out_of.top)
         running, pending = Signal(), Signal.like(self.state)
         m.d.comb += [

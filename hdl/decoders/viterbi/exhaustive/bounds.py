@@ -67,9 +67,7 @@ class Bounds(wiring.Component):
             acs.symbols.eq(self.i.payload.symbols),
             self.i.ready.eq(acs.ready),
             self.done.eq(delayed(m, ended & acs.ready, acs.latency + 1, reset=True)),
-            ram.write.eq(acs.valid),
-            ram.write_address.eq(acs.index),
-            ram.write_word.eq(acs.metrics),
+            ram.store(acs.valid, acs.index, acs.metrics),
             ram.read_address.eq(self.state[group_bits:-1]),
         ]
         m.d.sync += self.bound.eq(ram.read_word[Cat(self.state[:group_bits], self.state[-1])])

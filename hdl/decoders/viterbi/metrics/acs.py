@@ -1,7 +1,5 @@
 """The add-compare-select array, and the width of its path metrics."""
 
-from functools import cache
-
 import numpy as np
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
@@ -152,21 +150,9 @@ class AcsArray(wiring.Component):
         m.d.comb += self.decisions.eq(decisions)
 
         # One register cannot reach the whole array in time, so each group has its own copies.
-        @cache
-        def enable(group: int) -> Value:
-            return family.local_copy(m, self.valid | in_reset)
-
-        @cache
-        def clear(group: int) -> Value:
-            return family.local_copy(m, in_reset)
-
-        @cache
-        def from_even(group: int) -> Value:
-            return family.local_copy(m, self.from_even)
-
-        @cache
-        def branch_metric(word: int, group: int) -> Value:
-            return family.local_copy(m, self.plus[word])
+        enable = family.local_copies(m, self.valid | in_reset)
+        clear, from_even = family.local_copies(m, in_reset), family.local_copies(m, self.from_even)
+        plus = [family.local_copies(m, metric) for metric in self.plus]
 
         for state in range(code.states):
             group = state // _STATES_A_GROUP
@@ -178,7 +164,7 @@ class AcsArray(wiring.Component):
                 word, previous = int(code.branch_words[branch]), branch % code.states
                 choices = decisions[previous], held[2 * previous], held[2 * previous + 1]
                 candidates.append(
-                    family.select_add(m, *choices, branch_metric(word, group))
+                    family.select_add(m, *choices, plus[word](group))
                     if word
                     else self.metrics[previous]
                 )

@@ -117,10 +117,7 @@ class InterleavedAcs(wiring.Component):
         held = [Signal(width, name=f"held{b}", reset_less=True) for b in range(2 * code.states)]
         decisions = Signal(code.states, reset_less=True)
         m.d.comb += self.decisions.eq(decisions)
-
-        @cache
-        def branch_metric(word: int, group: int) -> Value:
-            return family.local_copy(m, self.plus[word])
+        plus = [family.local_copies(m, metric) for metric in self.plus]
 
         for state, (to_even, to_odd) in enumerate(forces):
             m.d.comb += self.metrics[state].eq(
@@ -131,7 +128,7 @@ class InterleavedAcs(wiring.Component):
                 word, previous = int(code.branch_words[branch]), branch % code.states
                 choices = decisions[previous], held[2 * previous], held[2 * previous + 1]
                 total = (
-                    family.select_add(m, *choices, branch_metric(word, state // _STATES_A_GROUP))
+                    family.select_add(m, *choices, plus[word](state // _STATES_A_GROUP))
                     if word
                     else self.metrics[previous]
                 )

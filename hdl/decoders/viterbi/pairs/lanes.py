@@ -13,12 +13,11 @@ from amaranth.hdl import (
     signed,
 )
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.viterbi.pairs.pair import Pair, Window
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import wide_bit_layout
-from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, held_for
+from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, held_for, streams
 from viterbium.hdl.parts.ring import PipelinedRam, Queue, power_of_two
 from viterbium.sim_model.decoders.viterbi.stretches import Stretches
 
@@ -63,7 +62,7 @@ class PairedLanes(Core):
         #: The steps that one lane keeps at a time, and those that it needs before it starts.
         self.turn, self.lead = 2 * stretches.length, 2 * (stretches.length + stretches.overlap)
         bits = wide_bit_layout(lanes)
-        super().__init__({"i": In(stream.Signature(steps)), "o": Out(stream.Signature(bits))})
+        super().__init__(streams(steps, bits))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -104,11 +104,7 @@ class Pair(wiring.Component):
         closed, place = Signal(2), Signal(self._window.address_bits)
         m.d.sync += closed.eq(closed + self.close)
         m.d.sync += place.eq(Mux(self.close | self.rewind, 0, place + self.write))
-        m.d.comb += [
-            windows.write.eq(self.write),
-            windows.write_address.eq(Cat(place, closed[0])),
-            windows.write_word.eq(self.steps),
-        ]
+        m.d.comb += windows.store(self.write, Cat(place, closed[0]), self.steps)
 
         tick = self._tick(m, closed)
         symbols, read_clocks = self._read(m, windows, tick)
@@ -221,9 +217,7 @@ class Pair(wiring.Component):
         for side in (0, 1):
             m.submodules[f"decisions{side}"] = ram = PipelinedRam(code.states, depth)
             m.d.comb += [
-                ram.write.eq(tick.side == side),
-                ram.write_address.eq(head),
-                ram.write_word.eq(decisions),
+                ram.store(tick.side == side, head, decisions),
                 ram.read_address.eq(address),
             ]
             # The walker whose word is in the last round, and the other. As in a SurvivorMemory,
@@ -258,9 +252,11 @@ class Pair(wiring.Component):
         address = (place + Mux(tick.side, 0, window.stretch))[: len(place)]
         writes = tick.beat_ends & tick.keeps | late.beat_ends & late.keeps
         m.d.comb += [
-            ram.write.eq(delayed(m, writes)),
-            ram.write_address.eq(delayed(m, Cat(address, self.finished[0]))),
-            ram.write_word.eq(delayed(m, Mux(tick.side, *words))),
+            ram.store(
+                delayed(m, writes),
+                delayed(m, Cat(address, self.finished[0])),
+                delayed(m, Mux(tick.side, *words)),
+            ),
             ram.read_address.eq(self.address),
             self.bits.eq(ram.read_word),
         ]

@@ -69,17 +69,12 @@ class RegisterExchange(wiring.Component):
         # From a frame's last step on, the bits are those of state 0, whatever the search says.
         searched = bundle(from_zero=self.last | flushing, zeros_bit=search.tags[0], last=ends)
         searched = delayed(m, searched, search.latency, name="searched")
-        head = Signal.like(ring.address)
+        head = ring.append(m, emits)
         m.d.comb += [
             search.metrics.eq(self.metrics),
-            ring.write.eq(emits),
-            ring.address.eq(head),
-            ring.limit.eq(head),
             ring.word.bit.eq(Mux(searched.from_zero, searched.zeros_bit, search.tag)),
             ring.word.last.eq(searched.last),
         ]
-        with m.If(emits):
-            m.d.sync += head.eq(head + 1)
         # This leaves room for the steps on their way, and for a whole flush.
         m.d.comb += self.room.eq(delayed(m, (head - ring.position)[: len(head)] < ROOM_MARGIN))
         return m

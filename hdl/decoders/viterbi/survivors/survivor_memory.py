@@ -106,9 +106,7 @@ class SurvivorMemory(wiring.Component):
         words = self.channels * self.depth // 2
         m.submodules[f"bank{bank}"] = ram = PipelinedRam(self.code.states, words)
         m.d.comb += [
-            ram.write.eq(self.write[bank]),
-            ram.write_address.eq(Cat(self.position[1:], self.channel)),
-            ram.write_word.eq(self.decisions),
+            ram.store(self.write[bank], Cat(self.position[1:], self.channel), self.decisions),
             ram.read_address.eq(address),
         ]
         return ram.read_word
