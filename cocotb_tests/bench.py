@@ -39,7 +39,8 @@ def check_core(
     from amaranth.hdl import Shape
 
     from cocotb_tests.simulator import simulate
-    from viterbium.toolchain.flow.verilog import primitive_models, to_verilog
+    from viterbium.hdl.families.family import find_family
+    from viterbium.toolchain.flow.verilog import to_verilog
 
     given, wanted = core.i.payload.shape(), core.o.payload.shape()
     masks = {
@@ -58,7 +59,7 @@ def check_core(
     }
     only = None if stalls else "source_stalls=False/sink_stalls=False"
     sources, tests = (
-        [to_verilog(core, family=family), *primitive_models(family).values()],
+        [to_verilog(core, family=family), *find_family(family).models().values()],
         4 if stalls else 1,
     )
     simulate(folder, sources, __name__, tests=tests, scenario=scenario, only=only)

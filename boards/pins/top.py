@@ -105,7 +105,7 @@ class PinTop(wiring.Component):
         else:
             given = Piece.of_stream(levels, True)
         pieces = self.core.traffic.expected(iter([given] if len(given.values) else []))
-        output = Decoded.join([Decoded(each.values, each.ends, each.status) for each in pieces])
+        output = Decoded.join(list(pieces))
         if whole.description.frame is None:
             ends = np.arange(8 * STREAM_BYTES, len(output.bits) + 1, 8 * STREAM_BYTES)
             output = Decoded(output.bits, ends)

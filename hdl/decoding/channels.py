@@ -7,8 +7,8 @@ from amaranth.lib.wiring import Out
 
 from viterbium.hdl.decoders.viterbi.core import channel_core
 from viterbium.hdl.decoding.channel_status import ChannelStatus
+from viterbium.hdl.decoding.decoder import BareDecoder
 from viterbium.hdl.parts.channels import channel_state, with_channel, with_fillers
-from viterbium.hdl.parts.core import WHOLE_STEPS, ExportedCore
 from viterbium.hdl.parts.fields import Field, decoded_fields, symbol_fields
 from viterbium.hdl.parts.layouts import bit_layout, step_layout
 from viterbium.hdl.parts.payloads import (
@@ -21,7 +21,6 @@ from viterbium.hdl.parts.payloads import (
 )
 from viterbium.hdl.parts.pipeline import Stalling, bundle, fires, link, staged, streams
 from viterbium.sim_model import Description, InputError, decode, transmit
-from viterbium.sim_model.codes.puncture import UNPUNCTURED
 from viterbium.sim_model.decoding.description import require_description
 
 #: Clocks allowed for the registers between ``i`` and the core.
@@ -30,7 +29,7 @@ _INTAKE_CLOCKS = 6
 _BENCH_CHANNELS = 4
 
 
-class ChannelDecoder(ExportedCore):
+class ChannelDecoder(BareDecoder):
     """Decode each channel exactly as a :class:`Decoder` of its own would. ::
 
         i ─► tails and lengths ─┬─► the channels' core ─► status ─► o
@@ -51,9 +50,6 @@ class ChannelDecoder(ExportedCore):
         Only if N is no power of two. A step of a channel that does not exist is dropped, and
         ``bad_tid`` then stays high until reset.
     """
-
-    kind = "decoder"
-    latency: int
 
     def __init__(self, description: Description) -> None:
         require_description(description)
@@ -90,9 +86,6 @@ class ChannelDecoder(ExportedCore):
             bits = decoded_payloads(decode(description, symbols))
             expected += [bit | {"channel": int(channel)} for bit in bits]
         return Vectors(interleaved(sent, rng), expected)
-
-    def notes(self) -> list[str]:
-        return [WHOLE_STEPS] * (self.description.puncture != UNPUNCTURED)
 
     def conventions(self) -> list[str]:
         share = f" One channel takes a step in {self.channels} clocks at most."

@@ -14,8 +14,7 @@ from viterbium.hdl.decoders.m_algorithm import adaptive_m_core, adaptive_t_core,
 from viterbium.hdl.decoders.search.threshold.adaptive_viterbi import AdaptiveViterbiCore
 from viterbium.hdl.decoders.viterbi.core import viterbi_core
 from viterbium.hdl.decoding.status import StatusChecker
-from viterbium.hdl.parts.core import WHOLE_STEPS, Core, ExportedCore
-from viterbium.hdl.parts.fields import Field, decoded_fields, input_fields
+from viterbium.hdl.parts.core import Core, ExportedCore
 from viterbium.hdl.parts.layouts import Beat, bit_layout, step_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.payloads import Vectors, decoded_payloads, messages, step_payloads
@@ -39,7 +38,21 @@ CORES: dict[str, Callable[[Description], Core]] = {
 }
 
 
-class Decoder(ExportedCore):
+class BareDecoder(ExportedCore):
+    """A decoder with no stage before it, so that it takes trellis steps."""
+
+    kind = "decoder"
+    latency: int
+
+    def notes(self) -> list[str]:
+        note = (
+            "This core takes whole steps, with the punctured symbols erased. The receiver core "
+            "erases them itself."
+        )
+        return [note] * (self.description.puncture != UNPUNCTURED)
+
+
+class Decoder(BareDecoder):
     """Decode frames as ``description`` says. Bit-exact with :func:`viterbium.sim_model.decode`.
 
     ::
@@ -74,11 +87,9 @@ class Decoder(ExportedCore):
         Only for adaptive Viterbi with ``control_ports``; see :class:`AdaptiveViterbiCore`.
     """
 
-    kind = "decoder"
-
     def __init__(self, description: Description, *, marks_for: Fit | None = None) -> None:
         require_description(description)
-        self.description, self._marks_for = description, marks_for
+        self.description = description
         self._core = self._make_core(description.without_feedback())
         self._checker = self._guard = None
         if description.status or marks_for:
@@ -97,7 +108,7 @@ class Decoder(ExportedCore):
                 frames=self._core.frames_inside,
             )
         assert self._core.latency is not None
-        self.latency: int = self._core.latency + bool(self._guard)
+        self.latency = self._core.latency + bool(self._guard)
         if self._checker:
             self.latency += self._checker.latency + description.tail
         self.bits_per_clock = self._core.bits_per_clock
@@ -117,9 +128,6 @@ class Decoder(ExportedCore):
     def _fit(self) -> Fit:
         return self.description.fit
 
-    def fields(self) -> list[Field]:
-        return input_fields(self.i.payload) + decoded_fields(self.o.payload)
-
     def vectors(self, rng: np.random.Generator) -> Vectors:
         vectors = Vectors()
         for message, ebn0_db in zip(messages(self.description, rng), (9, 4, 1), strict=True):
@@ -127,9 +135,6 @@ class Decoder(ExportedCore):
             vectors.sent += step_payloads(symbols)
             vectors.expected += decoded_payloads(decode(self.description, symbols))
         return vectors
-
-    def notes(self) -> list[str]:
-        return [WHOLE_STEPS] * (self.description.puncture != UNPUNCTURED)
 
     def idle_options(self) -> dict[str, str]:
         if self.description.decoder.steps_a_beat == 1:

@@ -5,14 +5,12 @@ from amaranth.hdl import Module
 
 from viterbium.hdl.codes.feedback import as_message
 from viterbium.hdl.decoders.viterbi.core import lane_core
+from viterbium.hdl.decoding.decoder import BareDecoder
 from viterbium.hdl.decoding.status import StatusChecker
-from viterbium.hdl.parts.core import WHOLE_STEPS, ExportedCore
-from viterbium.hdl.parts.fields import Field, decoded_fields, input_fields
 from viterbium.hdl.parts.layouts import wide_bit_layout, wide_step_layout, with_status
 from viterbium.hdl.parts.payloads import BENCH_BITS, Vectors, wide_payloads
 from viterbium.hdl.parts.pipeline import buffered, delayed, fires, link, streams
 from viterbium.sim_model import Description, InputError, decode, transmit
-from viterbium.sim_model.codes.puncture import UNPUNCTURED
 from viterbium.sim_model.decoding.description import require_description
 
 #: Clocks allowed for the status beyond its checker's, for the queue and its buffer.
@@ -21,7 +19,7 @@ _STATUS_CLOCKS = 4
 _LATE_BEATS = 16
 
 
-class LaneDecoder(ExportedCore):
+class LaneDecoder(BareDecoder):
     """Decode a stream N steps a beat. Bit-exact with :func:`viterbium.sim_model.decode`.
 
     ::
@@ -43,9 +41,6 @@ class LaneDecoder(ExportedCore):
     o : Out(stream)
         ``bits``, bit 0 first; ``last`` and ``unused`` likewise, and any status.
     """
-
-    kind = "decoder"
-    latency: int
 
     def __init__(self, description: Description) -> None:
         require_description(description)
@@ -70,9 +65,6 @@ class LaneDecoder(ExportedCore):
         bits = with_status(wide_bit_layout(self.lanes), description.status_widths)
         super().__init__(streams(steps, bits))
 
-    def fields(self) -> list[Field]:
-        return input_fields(self.i.payload) + decoded_fields(self.o.payload)
-
     def vectors(self, rng: np.random.Generator) -> Vectors:
         description = self.description
         message = rng.integers(0, 2, self._core.turn + BENCH_BITS + 1)
@@ -80,9 +72,6 @@ class LaneDecoder(ExportedCore):
         decoded = decode(description, symbols)
         status = {name: int(values[0]) for name, values in decoded.status.items()}
         return Vectors(*wide_payloads(symbols, decoded.bits, self.lanes, **status))
-
-    def notes(self) -> list[str]:
-        return [WHOLE_STEPS] * (self.description.puncture != UNPUNCTURED)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

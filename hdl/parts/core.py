@@ -7,16 +7,11 @@ import numpy as np
 from amaranth.hdl import Module
 from amaranth.lib import stream, wiring
 
-from viterbium.hdl.parts.fields import Field
+from viterbium.hdl.parts.fields import Field, decoded_fields, input_fields
 from viterbium.hdl.parts.payloads import Vectors
 from viterbium.hdl.parts.pipeline import Streaming
 from viterbium.sim_model import Description, Link, Port, Stage
 from viterbium.sim_model.base.options import option_fields
-
-WHOLE_STEPS = (
-    "This core takes whole steps, with the punctured symbols erased. The receiver core erases "
-    "them itself."
-)
 
 
 class Core(Streaming):
@@ -84,8 +79,8 @@ class ExportedCore(Core):
     input_queue: QueueNeed | None = None
 
     def fields(self) -> list[Field]:
-        """Where its payloads lie in ``tdata`` and ``tuser``."""
-        raise NotImplementedError
+        """Where its payloads lie in ``tdata`` and ``tuser``. By default, as a receiver's do."""
+        return input_fields(self.i.payload) + decoded_fields(self.o.payload)
 
     def vectors(self, rng: np.random.Generator) -> Vectors:
         """Some input, and what the golden model makes of it."""

@@ -37,6 +37,13 @@ def symbol_fields(symbols: Iterable[data.View]) -> list[Field]:
     return fields
 
 
+def _symbols_in(payload: data.View) -> list[data.View]:
+    members = payload.shape().members
+    if "steps" in members:
+        return [symbol for step in payload.steps for symbol in step]
+    return list(payload.symbols) if "symbols" in members else [payload.symbol]
+
+
 def input_fields(payload: data.View) -> list[Field]:
     """A point, samples, symbols or steps in ``tdata``; their flags and choices in ``tuser``."""
     members, flags = payload.shape().members, 0
@@ -47,14 +54,7 @@ def input_fields(payload: data.View) -> list[Field]:
             Field("s_axis_tdata", f"sample{j}", 8 * j, s) for j, s in enumerate(payload.samples)
         ]
     else:
-        steps = (
-            payload.steps
-            if "steps" in members
-            else [payload.symbols]
-            if "symbols" in members
-            else [[payload.symbol]]
-        )
-        symbols = [symbol for step in steps for symbol in step]
+        symbols = _symbols_in(payload)
         fields, flags = symbol_fields(symbols), len(symbols)
     above = flags + (len(payload.unused) if "unused" in members else 0)
     offsets = {"unused": flags, "modulation": 4, "pattern": -(-above // 8) * 8}

@@ -4,12 +4,11 @@ import math
 
 from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import data
-from amaranth.utils import exact_log2
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import status_widths, with_status, without_status
-from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed, fires, link, streams
-from viterbium.hdl.parts.ring import QUEUE_MARGIN, Ring, power_of_two
+from viterbium.hdl.parts.pipeline import buffer_before, bundle, fires, link, streams
+from viterbium.hdl.parts.ring import QUEUE_MARGIN, Ring, has_room_for_more, power_of_two
 
 
 class FrameQueue(Core):
@@ -36,8 +35,7 @@ class FrameQueue(Core):
         m.submodules.ring = ring = Ring(word.shape(), self._depth)
         status, is_waiting = Signal(self.o.payload.shape(), reset_less=True), Signal()
         head, has_room = Signal.like(ring.address), Signal()
-        used = delayed(m, (head - ring.position)[: len(head)], reset=True)
-        m.d.sync += has_room.eq(~used[exact_log2(QUEUE_MARGIN) :].all())
+        m.d.sync += has_room.eq(has_room_for_more(m, head, ring.position))
         m.d.comb += [
             self.i.ready.eq(has_room & ~(is_waiting & beat.last)),
             ring.write.eq(has_room),  # the word at the head counts only once the head moves on

@@ -71,11 +71,8 @@ def symbol_layout(soft_bits: int) -> data.StructLayout:
 def symbols_layout(soft_bits: int, count: int, patterns: int = 1) -> data.StructLayout:
     """A ``symbol``, or ``symbols`` in the order sent. ``pattern`` counts in a first beat."""
     symbol = symbol_layout(soft_bits)
-    own = (
-        wide_layout("symbols", symbol, count).members
-        if count > 1
-        else {"symbol": symbol, "last": 1}
-    )
+    wide = wide_layout("symbols", symbol, count).members
+    own = wide if count > 1 else {"symbol": symbol, "last": 1}
     return data.StructLayout({**own, "pattern": range(patterns)})
 
 
@@ -90,9 +87,9 @@ def bit_layout(status: Mapping[str, int] | None = None) -> Beat:
     return Beat({"bit": 1, "last": 1}, status)
 
 
-def byte_layout(status: Mapping[str, int] | None = None) -> Beat:
+def byte_layout() -> Beat:
     """A byte, top bit first, as a ``Packer`` gives it. A last one may end in ``unused`` bits."""
-    return Beat({"data": 8, "keep": 1, "unused": 3, "last": 1}, status)
+    return Beat({"data": 8, "keep": 1, "unused": 3, "last": 1})
 
 
 def wide_layout(name: str, item: ShapeLike, count: int) -> data.StructLayout:

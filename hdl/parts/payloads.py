@@ -7,6 +7,7 @@ import numpy as np
 import numpy.typing as npt
 from amaranth.lib import data
 
+from viterbium.hdl.parts.layouts import bit_layout
 from viterbium.sim_model import ERASED, Decoded, Description, Piece
 from viterbium.sim_model.base.arrays import Bits, Symbols, to_bytes
 
@@ -39,6 +40,12 @@ def framed(payloads: list[Payload], **with_last: int) -> list[Payload]:
     return [*(payload | {"last": 0} for payload in earlier), last | {"last": 1} | with_last]
 
 
+def _wide(name: str, items: list[Any], count: int, **status: int) -> list[Payload]:
+    """A frame of ``items``, ``count`` to a beat."""
+    beats = [{name: items[start : start + count]} for start in range(0, len(items), count)]
+    return framed(beats, unused=-len(items) % count, **status)
+
+
 def symbol_payload(symbol: int) -> Payload:
     """One level or erasure."""
     return {"level": max(int(symbol), 0), "erased": int(symbol == ERASED)}
@@ -51,9 +58,7 @@ def step_payloads(symbols: Symbols) -> list[Payload]:
 
 def symbol_beats(symbols: Symbols, count: int) -> list[Payload]:
     """A frame of symbols in a row, ``count`` to a beat."""
-    each = [symbol_payload(symbol) for symbol in symbols]
-    beats = [{"symbols": each[start : start + count]} for start in range(0, len(each), count)]
-    return framed(beats, unused=-len(each) % count)
+    return _wide("symbols", [symbol_payload(symbol) for symbol in symbols], count)
 
 
 def bit_payloads(bits: npt.NDArray, **status: int) -> list[Payload]:
@@ -67,7 +72,9 @@ def byte_payloads(bits: npt.NDArray, bit_order: str = "msb", **status: int) -> l
     return framed(beats, unused=-len(bits) % 8, **status)
 
 
-def output_payloads(layout: data.StructLayout, frames: Piece, bit_order: str) -> list[Payload]:
+def output_payloads(
+    layout: data.StructLayout, frames: Piece, bit_order: str = "msb"
+) -> list[Payload]:
     """Whole frames with their status, as a core's output of this layout gives them."""
     payloads, members = [], layout.members
     for index, values in enumerate(frames.frames):
@@ -75,11 +82,7 @@ def output_payloads(layout: data.StructLayout, frames: Piece, bit_order: str) ->
         if "data" in members:
             payloads += byte_payloads(values, bit_order, **status)
         elif "bits" in members:
-            lanes = members["bits"].length
-            beats = [
-                {"bits": values[at : at + lanes].tolist()} for at in range(0, len(values), lanes)
-            ]
-            payloads += framed(beats, unused=-len(values) % lanes, **status)
+            payloads += _wide("bits", values.tolist(), members["bits"].length, **status)
         else:
             item = "soft" if "soft" in members else "bit"
             payloads += framed([{item: value} for value in values.tolist()], **status)
@@ -88,11 +91,7 @@ def output_payloads(layout: data.StructLayout, frames: Piece, bit_order: str) ->
 
 def decoded_payloads(decoded: Decoded) -> list[Payload]:
     """Whole decoded frames, with their status."""
-    return [
-        payload
-        for index, bits in enumerate(decoded.frames)
-        for payload in bit_payloads(bits, **{k: int(v[index]) for k, v in decoded.status.items()})
-    ]
+    return output_payloads(bit_layout(), decoded)
 
 
 def coded_payloads(coded: Bits, **with_last: int) -> list[Payload]:
@@ -121,13 +120,8 @@ def wide_payloads(
     symbols: Symbols, bits: Bits, lanes: int, **status: int
 ) -> tuple[list[Payload], list[Payload]]:
     """A stream's steps and its bits, ``lanes`` to a beat."""
-    starts, unused = range(0, len(bits), lanes), -len(bits) % lanes
     steps = [step["symbols"] for step in step_payloads(symbols)]
-    beats = [{"bits": bits[start : start + lanes].tolist()} for start in starts]
-    return (
-        framed([{"steps": steps[start : start + lanes]} for start in starts], unused=unused),
-        framed(beats, unused=unused, **status),
-    )
+    return _wide("steps", steps, lanes), _wide("bits", bits.tolist(), lanes, **status)
 
 
 def interleaved(channels: dict[int, list[Payload]], rng: np.random.Generator) -> list[Payload]:

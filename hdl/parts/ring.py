@@ -22,6 +22,15 @@ def power_of_two(at_least: int) -> int:
     return 1 << ceil_log2(at_least)
 
 
+def has_room_for_more(m: Module, written: Value, read: Value, margin: int = QUEUE_MARGIN) -> Value:
+    """Whether a ring with these pointers had more than ``margin`` words free, a clock ago.
+
+    Both sizes are powers of two, so the count is within the margin when its upper bits are all 1.
+    """
+    used = delayed(m, (written - read)[: len(read)], reset=True)
+    return ~used[exact_log2(margin) :].all()
+
+
 class PipelinedRam(wiring.Component):
     """A :func:`block_ram` with a register after it, as its own output is too late for logic.
 
@@ -189,6 +198,5 @@ class Queue(Streaming):
         head = ring.append(m, self.i.valid if self._margin > QUEUE_MARGIN else fires(self.i))
         m.d.comb += ring.word.eq(self.i.payload)
         # Two more words can arrive before ready falls, so it falls short of a lap.
-        used = delayed(m, (head - ring.position)[: len(head)], reset=True)
-        m.d.sync += self.i.ready.eq(~used[exact_log2(self._margin) :].all())
+        m.d.sync += self.i.ready.eq(has_room_for_more(m, head, ring.position, self._margin))
         return m

@@ -55,10 +55,8 @@ def _symbols_of_modes(stage: Modes, offered: int) -> int:
 
 def _demapper(stage: FixedDemap, given: data.StructLayout) -> Core:
     names = stage.modulations or (str(stage.modulation),)
-    kind, patterns = (
-        PairDemapper if stage.is_wide else Demapper,
-        1 << stage.input.choices.get("pattern", 0),
-    )
+    kind = PairDemapper if stage.is_wide else Demapper
+    patterns = 1 << stage.input.choices.get("pattern", 0)
     demapper = kind(names, soft_bits=stage.output.bits, patterns=patterns)
     return _AsSamples(demapper) if stage.output.kind == Kind.SAMPLES else demapper
 

@@ -38,13 +38,8 @@ class Terminate(StageCore):
     def _give(self, m: Module, cuts: stream.Interface, frames: stream.Interface) -> None:
         """A short cut's last step stays on offer, with its status, until the tail has left."""
         plan, negated, cut, step = self.stage.plan, self.stage.negated, cuts.payload, frames.payload
-        count, in_frame, in_tail, is_final = (
-            Signal(range(plan.length)),
-            Signal(),
-            Signal(),
-            Signal(),
-        )
-        is_over = Signal()
+        count = Signal(range(plan.length))
+        in_frame, in_tail, is_final, is_over = Signal(), Signal(), Signal(), Signal()
         m.d.comb += [
             frames.valid.eq(cuts.valid & in_frame),
             cuts.ready.eq(~in_frame | frames.ready & (is_final | ~cut.last)),

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from viterbium.hdl.parts.core import QueueNeed, options_in_effect
-from viterbium.hdl.parts.fields import Field, decoded_fields, input_fields
 from viterbium.hdl.parts.packer import byte_convention
 from viterbium.hdl.parts.payloads import Vectors
 from viterbium.hdl.parts.regrouping import LowBitFirst
@@ -130,10 +129,9 @@ class LinkCore(Series):
 
     def parameters(self) -> dict[str, Any]:
         hardware = self.hardware
+        coding = self.description if self.link.has_code else self.link.description
         built = {
-            "description": (
-                self.description if self.link.has_code else self.link.description
-            ).to_dict(),
+            "description": coding.to_dict(),
             "link": self.link.to_dict(),
             "patterns": [str(pattern) for pattern in hardware.patterns],
             "modulations": list(hardware.modulations),
@@ -151,9 +149,6 @@ class LinkCore(Series):
         options |= {"bit_order": self.bit_order} if self.gives_bytes else {}
         names = ", ".join(stage.name for stage in self.stages)
         return {"stages": names} | listed | options | {"wide": self.hardware.wide or None}
-
-    def fields(self) -> list[Field]:
-        return input_fields(self.i.payload) + decoded_fields(self.o.payload)
 
     def conventions(self) -> list[str]:
         taken, hardware = self.traffic.port, self.hardware

@@ -42,6 +42,7 @@ class Packed(ExportedCore):
             raise InputError("this core's `bit_order` is its link's; give it there")
         order = core.bit_order or Link(core.description, bit_order=bit_order or "").bit_order
         self.core, self._packer = core, Packer(core.o.payload.shape(), word_bits, order)
+        self._options = {"word_bits": word_bits, "bit_order": order}
         self.kind, self.bit_order = core.kind, order  # type: ignore[misc]
         if hasattr(core, "description"):
             self.description = core.description
@@ -79,16 +80,10 @@ class Packed(ExportedCore):
         )
 
     def parameters(self) -> dict[str, Any]:
-        return self.core.parameters() | {
-            "word_bits": self._packer.word_bits,
-            "bit_order": self.bit_order,
-        }
+        return self.core.parameters() | self._options
 
     def parameters_in_effect(self) -> dict[str, Any]:
-        return self.core.parameters_in_effect() | {
-            "word_bits": self._packer.word_bits,
-            "bit_order": self.bit_order,
-        }
+        return self.core.parameters_in_effect() | self._options
 
     def notes(self) -> list[str]:
         return self.core.notes()

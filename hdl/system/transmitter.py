@@ -117,11 +117,8 @@ class Transmitter(ExportedCore):
 
     def parameters(self) -> dict[str, Any]:
         stored = self.link.to_dict()
-        return (
-            {"description": stored["description"]}
-            | (super().parameters() if self.link.has_code else {})
-            | {"link": stored}
-        )
+        coding = self.description.to_dict() if self.link.has_code else stored["description"]
+        return {"description": coding, "link": stored}
 
     def parameters_in_effect(self) -> dict[str, Any]:
         sent = self.link.description.to_dict()

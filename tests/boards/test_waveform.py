@@ -1,12 +1,14 @@
 """The waveform holds what the core really did."""
 
 import io
+from functools import partial
 
 import numpy as np
 import pytest
 
 from viterbium.sim_model import Code, Description, decode, transmit
-from viterbium.toolchain.simulation.waveform import WaveformEngine
+from viterbium.toolchain.simulation.rtl import RtlEngine
+from viterbium.toolchain.simulation.waveform import WaveformSimulation
 
 
 def rising_edges(text):
@@ -37,7 +39,7 @@ def test_the_waveform_shows_each_transfer_and_the_path_metrics():
     rng = np.random.default_rng(1)
     symbols = transmit(description, rng.integers(0, 2, (2, 600)), ebn0_db=2, rng=rng)
     expected, file = decode(description, symbols), io.BytesIO()
-    with WaveformEngine(description, file) as engine:
+    with RtlEngine(description, simulate=partial(WaveformSimulation, file=file)) as engine:
         assert engine.decode(symbols) == expected
     edges = list(rising_edges(file.getvalue().decode()))
 

@@ -104,20 +104,11 @@ def _explain(error: ToolError, device: Device) -> BuildError:
         for cell, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) ", error.output)
     }
     crowded = 0.5 if "legal placement" in error.output else 0.85
+    luts, rams = device.family.lut_cell, device.family.block_ram_cell
     for cell, what, limit, shrink in (
-        (device.family.lut_cell, "LUTs", 1, "K, `soft_bits`, `acs_units` or `survivors`"),
-        (
-            device.family.block_ram_cell,
-            "block RAMs",
-            1,
-            "`traceback`, `max_frame`, `survivors` or K",
-        ),
-        (
-            device.family.lut_cell,
-            "LUTs, too many to place,",
-            crowded,
-            "K, `soft_bits` or `acs_units`",
-        ),
+        (luts, "LUTs", 1, "K, `soft_bits`, `acs_units` or `survivors`"),
+        (rams, "block RAMs", 1, "`traceback`, `max_frame`, `survivors` or K"),
+        (luts, "LUTs, too many to place,", crowded, "K, `soft_bits` or `acs_units`"),
     ):
         used, available = usage.get(cell, (0, 0))
         if used > limit * available:

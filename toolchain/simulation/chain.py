@@ -37,9 +37,8 @@ class ChainEngine:
         for piece in traffic.in_beats(with_marked_end(pieces)):
             frames = 0 if silence else len(piece.ends)
             given = self._simulation.transfer(traffic.beats(piece), frames, silence * piece.is_last)
-            output = Piece(given.bits, given.ends, given.status)
             is_soft = self._output.kind == Kind.SOFT_BITS
-            yield _as_numbers(output, self._output.bits) if is_soft else output
+            yield _as_numbers(given, self._output.bits) if is_soft else given
 
     def close(self) -> None:
         """Release the simulation."""

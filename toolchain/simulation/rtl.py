@@ -2,10 +2,10 @@
 
 import ctypes
 import weakref
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
-from typing import Self
 
 import numpy as np
 import numpy.typing as npt
@@ -118,7 +118,7 @@ class _Run(ctypes.Structure):
     )
 
 
-class Simulation(ABC):
+class Simulation(AbstractContextManager):
     """Any receiving core, clock by clock. Close it, or use it in a ``with`` block."""
 
     def __init__(self, core: Core, width: int = 1) -> None:
@@ -132,11 +132,8 @@ class Simulation(ABC):
         Beats of more than 64 bits come as an array of Python's integers.
         """
 
-    def close(self) -> None:  # noqa: B027 (Amaranth's simulator holds nothing)
+    def close(self) -> None:
         """Release it."""
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()

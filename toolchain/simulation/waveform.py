@@ -1,13 +1,11 @@
 """The ``rtl`` engine with a waveform."""
 
 import ctypes
-from functools import partial
 from typing import BinaryIO
 
 from viterbium.hdl.parts.core import Core
-from viterbium.sim_model import Description
 from viterbium.toolchain.simulation.compiler import load_simulation
-from viterbium.toolchain.simulation.rtl import CompiledSimulation, RtlEngine
+from viterbium.toolchain.simulation.rtl import CompiledSimulation
 
 _CLOCKS_A_WRITE = 1 << 10
 
@@ -26,10 +24,3 @@ class WaveformSimulation(CompiledSimulation):
     def _advance(self, clocks: int) -> None:
         super()._advance(min(clocks, _CLOCKS_A_WRITE))
         self._file.write(self._library.take_waveform(self._handle))
-
-
-class WaveformEngine(RtlEngine):
-    """Returns what :class:`RtlEngine` does, and writes a VCD to ``file``."""
-
-    def __init__(self, description: Description, file: BinaryIO) -> None:
-        super().__init__(description, simulate=partial(WaveformSimulation, file=file))

@@ -9,7 +9,7 @@ from viterbium.hdl.decoders.fano.walker import Walker
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import bit_layout, step_layout
 from viterbium.hdl.parts.pipeline import delayed, fires, streams
-from viterbium.hdl.parts.ring import QUEUE_MARGIN, Ring, block_ram, power_of_two
+from viterbium.hdl.parts.ring import QUEUE_MARGIN, Ring, block_ram, has_room_for_more, power_of_two
 from viterbium.sim_model import Description, Fano
 
 #: The clocks between one frame's last move and the next one's first.
@@ -75,9 +75,8 @@ class FanoCore(Core):
             frame.last_step.eq(newest),
             frame.last_bit.eq(newest - self._tail),
         ]
-        # `used` is two clocks old when it stops the input, so it stops it short of a lap.
-        used = delayed(m, (newest + 1 - self._bits.position)[: len(newest)], reset=True)
-        has_room = delayed(m, ~used[exact_log2(QUEUE_MARGIN) :].all(), reset=True)
+        # The count is two clocks old when it stops the input, so it stops it short of a lap.
+        has_room = delayed(m, has_room_for_more(m, newest + 1, self._bits.position), reset=True)
         m.d.comb += self.i.ready.eq(has_room & ~arrived)
         with m.If(fires(self.i)):
             m.d.sync += [newest.eq(newest + 1), frame.budget.eq(frame.budget + self._effort)]

@@ -28,7 +28,7 @@ TABLE = {
         ("a tail that is given out", "bits.valid & ~bits.payload.in_tail", "bits.valid"),
     ],
     ("hdl/decoders/viterbi/survivors/traceback.py", "hdl/test_viterbi slow_sink"): [
-        ("a memory that overflows", "~used[exact_log2(ROOM_MARGIN) :].all()", "used == used"),
+        ("a memory that overflows", "has_room_for_more(m, position, next_read, ROOM_MARGIN)", "1"),
     ],
     ("hdl/decoders/viterbi/parallel.py", _VITERBI): [
         ("a tail that is not erased", "symbol.erased.eq(1)", "symbol.erased.eq(0)"),

@@ -71,10 +71,8 @@ class Interleaver(wiring.Component):
         # `left` counts the turns down, to -1 in the last.
         slot = data.StructLayout({"label": geometry.label, "left": signed(len(job.top) + 1)})
         entering, filling = Signal(slot), Signal()
-        head, filled = (
-            delayed(m, entering, self._slots),
-            delayed(m, filling, self._slots, reset=True),
-        )
+        head = delayed(m, entering, self._slots)
+        filled = delayed(m, filling, self._slots, reset=True)
         last = head.left[-1]
         with m.If(filled & ~last):
             m.d.comb += [filling.eq(1), entering.label.job.eq(head.label.job)]

@@ -187,11 +187,8 @@ class SurvivorSorter(wiring.Component):
         for bit in range(self._stops[-1] + 1):
             final, places = bit == self._stops[-1], len(words)
             for place in range(self._survivors if final else places):
-                source, stays, word = (
-                    place + (1 << bit),
-                    valid[place] & ~words[place][0],
-                    words[place],
-                )
+                source, word = place + (1 << bit), words[place]
+                stays = valid[place] & ~word[0]
                 arrives = wire(m, valid[source] & words[source][0]) if source < places else Const(0)
                 word = Mux(arrives, words[source][1:], word[1:]) if source < places else word[1:]
                 there = arrives | stays

@@ -63,10 +63,8 @@ class StateTable(wiring.Component):
 
         # A dead entry may read its state in the very clock in which the live one erases it.
         erased = self.live & (entries[_JUDGED].state == self.entry.state)
-        entry, valid = (
-            entries[_FETCHED],
-            delayed(m, self.entry.valid & ~erased, _FETCHED, reset=True),
-        )
+        entry = entries[_FETCHED]
+        valid = delayed(m, self.entry.valid & ~erased, _FETCHED, reset=True)
         word = self._word(Mux(entry.state[-1], *reversed(own)))
         m.d.sync += self.live.eq(valid & word.valid & (word.metric == entry.metric))
 

@@ -84,14 +84,13 @@ order, so a last block may first have to wait for the walks of those before it.
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import exact_log2
 
 from viterbium.hdl.decoders.viterbi.survivors.best_state import BestState
 from viterbium.hdl.decoders.viterbi.survivors.survivor_memory import SurvivorMemory, bank_strobes
 from viterbium.hdl.decoders.viterbi.survivors.walk import Walk
 from viterbium.hdl.parts.layouts import bit_layout
 from viterbium.hdl.parts.pipeline import SkidBuffer, buffered, bundle, delayed, link
-from viterbium.hdl.parts.ring import Ring, power_of_two
+from viterbium.hdl.parts.ring import Ring, has_room_for_more, power_of_two
 from viterbium.sim_model.decoders.viterbi.frames import Schedule
 
 #: ``room`` falls while this many positions are still free, for the steps that are on their way.
@@ -109,15 +108,6 @@ def survivor_members(metrics: data.ArrayLayout) -> dict[str, wiring.Member]:
     """The ports of a :class:`Traceback`, and of what may take its place."""
     inputs = {"step": In(1), "last": In(1), "decisions": In(metrics.length), "metrics": In(metrics)}
     return {**inputs, "room": Out(1), "o": Out(stream.Signature(bit_layout()))}
-
-
-def has_room_for_more(m: Module, written: Value, read: Value) -> Value:
-    """Whether a ring with these pointers had more than :data:`ROOM_MARGIN` free, a clock ago.
-
-    Both sizes are powers of two, so the count is within the margin when its upper bits are all 1.
-    """
-    used = delayed(m, (written - read)[: len(read)], reset=True)
-    return ~used[exact_log2(ROOM_MARGIN) :].all()
 
 
 def add_walkers(m: Module, memory: SurvivorMemory, longest: int) -> tuple[Walk, Walk]:
@@ -217,7 +207,7 @@ class Traceback(wiring.Component):
         blocks = self._plan(m, position)
         self._sequence(m, blocks, run_up, decoding)
         next_read = self._reorder(m, decoding)
-        m.d.comb += self.room.eq(has_room_for_more(m, position, next_read))
+        m.d.comb += self.room.eq(has_room_for_more(m, position, next_read, ROOM_MARGIN))
         return m
 
     def _plan(self, m: Module, position: Signal) -> stream.Interface:
