@@ -232,18 +232,13 @@ class Traceback(wiring.Component):
             seen, best = delayed(m, seen, search.latency, reset=True, name="searched"), search.state
 
         due = self._is_due(m, seen)
-        head = Signal.like(blocks.address)
+        blocks.append(m, seen.step & (seen.last | due))
         m.d.comb += [
-            blocks.write.eq(seen.step & (seen.last | due)),
-            blocks.address.eq(head),
-            blocks.limit.eq(head),
             blocks.word.newest.eq(position),
             blocks.word.last.eq(seen.last),
             blocks.word.best.eq(best),
             blocks.word.choice.eq(self.choice),
         ]
-        with m.If(blocks.write):
-            m.d.sync += head.eq(head + 1)
         with m.If(seen.step):
             m.d.sync += position.eq(position + 1)
         return blocks.o
