@@ -4,11 +4,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream
 from amaranth.utils import ceil_log2
 
-from viterbium.hdl.decoders.m_algorithm import (
-    MOST_THROUGH_THE_SORTER,
-    MarkedCore,
-    fixed_core,
-)
+from viterbium.hdl.decoders.m_algorithm import MOST_THROUGH_THE_SORTER, MarkedCore, fixed_core
 from viterbium.hdl.decoders.search.ranked.rule import Rule, Verdict
 from viterbium.hdl.decoders.search.turns import marked_layout
 from viterbium.hdl.parts.core import Core
