@@ -15,7 +15,7 @@ from viterbium.boards.link.steps import PackedStepReader, WholeStepReader
 from viterbium.boards.link.tester_port import TesterPort
 from viterbium.boards.link.uart import UartReceiver, UartTransmitter
 from viterbium.hdl import Decoder
-from viterbium.hdl.parts.pipeline import buffer_before, buffered, delayed, fires, link
+from viterbium.hdl.parts.pipeline import buffered, delayed, fires, link
 from viterbium.sim_model import Description
 
 
@@ -58,7 +58,8 @@ def _merge(
 
     The one that is not chosen must be idle.
     """
-    other, merged = stream.Signature(sink.payload.shape()).create(), buffer_before(m, sink)
+    other, merged = (stream.Signature(sink.payload.shape()).create() for _ in range(2))
+    link(m, buffered(m, merged), sink)
     m.d.comb += [
         merged.valid.eq(source.valid | other.valid),
         merged.payload.eq(Mux(chosen, source.payload, other.payload)),

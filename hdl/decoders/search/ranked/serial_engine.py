@@ -273,8 +273,10 @@ class SerialEngine(wiring.Component):
         end = delayed(m, self._rows.o.end, self._merged - _READ, reset=True)
 
         held, holding = Signal.like(newer, reset_less=True, name=f"held{bit}"), Signal()
-        out = stream.Signature(row.shape(), always_ready=True).create()
-        meet = arrives & holding & same
+        out, meet = (
+            stream.Signature(row.shape(), always_ready=True).create(),
+            arrives & holding & same,
+        )
         m.d.comb += [out.valid.eq(holding & (arrives | end)), out.payload.eq(held)]
         m.d.sync += holding.eq(arrives | holding & ~end)
         with m.If(arrives):
