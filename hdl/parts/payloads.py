@@ -121,7 +121,9 @@ def wide_payloads(
 ) -> tuple[list[Payload], list[Payload]]:
     """A stream's steps and its bits, ``lanes`` to a beat."""
     steps = [step["symbols"] for step in step_payloads(symbols)]
-    return _wide("steps", steps, lanes), _wide("bits", bits.tolist(), lanes, **status)
+    sent, given = _wide("steps", steps, lanes), _wide("bits", bits.tolist(), lanes, **status)
+    sent[-1]["unused"] = given[-1]["unused"]  # any steps beyond the bits only fill the last beat
+    return sent, given
 
 
 def interleaved(channels: dict[int, list[Payload]], rng: np.random.Generator) -> list[Payload]:
