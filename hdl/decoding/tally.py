@@ -81,11 +81,15 @@ class Tally:
         return terms[0]
 
     def add(self, totals: data.View, weight: data.View) -> data.View:
-        """The totals after one more beat. A score whose top two bits differ is final."""
+        """The totals after one more beat. The top two bits show a score that is past its limit."""
         scores = []
         for number, score in enumerate(totals.scores):
-            is_final = score[-1] ^ score[-2] if self._may_overflow else 0
-            scores.append((score + Mux(is_final, 0, weight[f"score{number}"]))[: len(score)])
+            earned = weight[f"score{number}"]
+            if self._may_overflow:
+                is_high, is_final = ~score[-1] & score[-2], score[-1] & ~score[-2]
+                score = Cat(score[:-3], score[-3] | is_high, score[-2] & ~is_high, score[-1])
+                earned = Mux(is_final, 0, earned)
+            scores.append((score + earned)[: len(score)])
         count = (totals.count[:-1] + weight.errors)[: len(totals.count)]
         overflow = totals.overflow | totals.count[-1]
         return self.layout(Cat(count, overflow, totals.heard | weight.heard, *scores))

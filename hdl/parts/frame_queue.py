@@ -7,7 +7,7 @@ from amaranth.lib import data
 
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import status_widths, with_status, without_status
-from viterbium.hdl.parts.pipeline import buffer_before, bundle, fires, link, streams
+from viterbium.hdl.parts.pipeline import bundle, fires, link, streams
 from viterbium.hdl.parts.ring import QUEUE_MARGIN, Ring, has_room_for_more, power_of_two
 
 
@@ -51,11 +51,11 @@ class FrameQueue(Core):
             with m.Elif(beat.last):
                 m.d.sync += [ring.limit.eq(head + 1), is_waiting.eq(1)]
 
-        frames, stored = buffer_before(m, self.o), ring.o.payload
+        stored = ring.o.payload
         fields = {name: status[name] for name, _ in status.shape()}
         if "unused" in fields:
             fields["unused"] = Mux(stored.last, status.unused, 0)
-        link(m, ring.o, frames, **fields | {self._item: stored.item, "last": stored.last})
-        with m.If(fires(frames) & stored.last):
+        link(m, ring.o, self.o, **fields | {self._item: stored.item, "last": stored.last})
+        with m.If(fires(self.o) & stored.last):
             m.d.sync += is_waiting.eq(0)
         return m

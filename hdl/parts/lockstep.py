@@ -6,7 +6,7 @@ from amaranth.hdl import EnableInserter, Module, Mux, ResetInserter, ShapeLike, 
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.parts.pipeline import buffer_before, buffered, bundle, delayed
+from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed
 from viterbium.hdl.parts.ring import PipelinedRam, power_of_two
 
 
@@ -30,8 +30,7 @@ class Lockstep:
 
     def __init__(self, core: wiring.Component) -> None:
         self._m, self.body, self.beside = Module(), Module(), Module()
-        self._source = buffered(self._m, core.i)
-        self._sink = buffer_before(self._m, core.o)
+        self._source, self._sink = core.i, buffer_before(self._m, core.o)
         self.given, self.output = self._source.payload, self._sink.payload
         self.advance, self.hold, self._flushing = Signal(), Signal(), Signal()
 

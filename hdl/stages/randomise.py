@@ -4,7 +4,7 @@ from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.linear import linear, look_up
-from viterbium.hdl.parts.pipeline import buffer_before, fires, link
+from viterbium.hdl.parts.pipeline import fires, link
 from viterbium.hdl.parts.stage import StageCore
 from viterbium.sim_model.stages import randomise
 
@@ -12,14 +12,14 @@ from viterbium.sim_model.stages import randomise
 class Randomise(StageCore):
     """Each frame loads the register with its turn's state, which is worked out beforehand.
 
-    Throughput: 1 byte a clock. No path is combinational.
+    Throughput: 1 byte a clock. Every path is combinational.
     """
 
     model, is_wide, bits_per_clock = randomise.Randomise, True, 8
 
     def elaborate(self, platform: object) -> Module:
         m, sequence = Module(), self.stage.sequence
-        output, byte = buffer_before(m, self.o), self.i.payload
+        output, byte = self.o, self.i.payload
         heads = self.stage.head_masks[: sequence.frames]
         length, skipped, turn = self.stage.input.frame, heads.shape[1], self._turn(m)
 

@@ -61,7 +61,8 @@ class ReedSolomon(StageCore):
         address, codeword, is_good = Signal(range(size)), Signal(range(depth)), Signal(depth)
         status, taken = Signal(self.o.payload.shape(), reset_less=True), status_widths(byte.shape())
         next_word, negates = Signal(taken.get("next_word", 0), reset_less=True), Signal()
-        slip = slip_in_codewords(next_word, *self._ends(m, address)) if len(next_word) else None
+        ends = self._ends(m, address) if len(next_word) else None
+        slip = ends and slip_in_codewords(next_word, *ends, is_whole=self.stage.is_whole)
         reads, gives, is_last, advance = Signal(), Signal(), Signal(), Signal(init=1)
         with m.FSM():
             with m.State("STORE"):
@@ -163,11 +164,11 @@ class ReedSolomon(StageCore):
         at_tail = delayed(m, is_wrong & (address >= first_of_tail), name="at_tail")
         place = delayed(m, address[: exact_log2(END_BYTES)], name="place")
         head, tail = Signal(END_BYTES, reset_less=True), Signal(END_BYTES, reset_less=True)
-        for index in range(END_BYTES):
-            with m.If(at_head & (place == index)):
-                m.d.sync += head[index].eq(1)
-            with m.If(at_tail & (place == (self._bytes - 1 - index) % END_BYTES)):
-                m.d.sync += tail[index].eq(1)
+        # Without an enable for each bit, as an iCE40's tile has only one.
+        places, from_end = range(END_BYTES), self._bytes - 1
+        new_head = Cat(at_head & (place == index) for index in places)
+        new_tail = Cat(at_tail & (place == (from_end - index) % END_BYTES) for index in places)
+        m.d.sync += [head.eq(head | new_head), tail.eq(tail | new_tail)]
         with m.If(self.i.ready):
             m.d.sync += [head.eq(0), tail.eq(0)]
         return head, tail

@@ -85,7 +85,8 @@ class Acquire(StageCore):
         if plan.watch:
             in_place = self._in_place(held, ahead)
             is_seen = ahead.may_open & ahead.item.real
-            m.d.sync += cut.next_word.eq(next_word(m, opens, watched, is_seen, in_place))
+            seen = next_word(m, opens, watched, is_seen, in_place, held.follows)
+            m.d.sync += cut.next_word.eq(seen)
         for output, symbol in enumerate(cut.symbols):
             lanes = item.value.shape()(Mux(held.early[output], early.value, item.value))
             value = Mux(held.lane ^ output, lanes[1], lanes[0])

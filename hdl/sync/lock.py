@@ -107,7 +107,8 @@ class Lock(StageCore):
             hits = delayed(m, ahead.hits, reset=True, name="hits")
             in_place = {kind: (hits & self._as(kind, reading)).any() for kind in _ALIKE}
             in_place[Next.CHANGED] = 1
-            m.d.sync += frame.next_word.eq(next_word(m, opens, watched, hits.any(), in_place))
+            seen = next_word(m, opens, watched, hits.any(), in_place, status.follows)
+            m.d.sync += frame.next_word.eq(seen)
         emits = ~is_over & item.real & (in_frame | self.stage.keep_sync)
         emits, item = delayed(m, emits, reset=True), items[2]
         m.d.comb += steps.output.eq(frame)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Module, Signal, Value
+from amaranth.hdl import Module, Mux, Signal, Value
 
 from viterbium.hdl.parts.lockstep import delayed_in_ram
 from viterbium.sim_model.sync.watch import NEXT_BITS, Next, Watch
@@ -25,7 +25,12 @@ def watch_ages(watch: Watch | None, length: int) -> list[int]:
 
 
 def next_word(
-    m: Module, opens: Value, reached: Sequence[Value], is_seen: Value, in_place: dict[Next, Value]
+    m: Module,
+    opens: Value,
+    reached: Sequence[Value],
+    is_seen: Value,
+    in_place: dict[Next, Value],
+    follows: Value,
 ) -> Value:
     """Equal to :meth:`Watch.next_word` for the frame that opened last, once that is due to end.
 
@@ -35,10 +40,14 @@ def next_word(
     from_early, from_place, from_late = reached
     sightings = {kind: from_place & ~from_late & each for kind, each in in_place.items()}
     sightings |= {Next.EARLY: from_early & ~from_place, Next.LATE: from_late}
+    turns = from_late & in_place.get(Next.INVERTED, 0)
+    sightings[Next.CHANGED] = sightings.get(Next.CHANGED, 0) | turns
     result = Signal(NEXT_BITS, init=Next.UNSEEN)
     for kind in sorted(sightings.keys() - {Next.UNSEEN}, reverse=True):  # the last one wins
         was_seen = Signal(name=f"was_{kind.name.lower()}")
         m.d.sync += was_seen.eq(~opens & (was_seen | is_seen & sightings[kind]))
         with m.If(was_seen):
-            m.d.comb += result.eq(kind)
+            m.d.comb += result.eq(
+                Mux(follows, kind, Next.UNSEEN) if kind == Next.IN_PLACE else kind
+            )
     return result

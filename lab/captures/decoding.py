@@ -83,7 +83,9 @@ def decode_file(
             notes.finish(decoder, link, work, found.bits)
             reporting.close()
         _summarise(decoder.name, link, found, selection)
-        if selection.needs_a_good_frame and not found.good and not capture.source.interrupted:
+        if selection.needs_a_good_frame and not found.good:
+            if capture.source.interrupted:  # here, so that the empty draft replaces nothing
+                raise KeyboardInterrupt
             others = "; `all_frames` writes the others" * selection.leaves_out
             raise ViterbiumError(f"no good frame was found in {capture.source.name}{others}")
     if capture.source.interrupted:

@@ -26,7 +26,8 @@ from viterbium.sim_model.decoders.task import Task
 UNITS = 32
 #: Only this many top bits of a level are weighed.
 WEIGHED_BITS = 3
-#: A score that outgrows a signed number of this many bits is final, so no stream overflows it.
+#: A score that falls below a signed number of this many bits is final, and one that rises above it
+#: is halved. So no stream overflows it, and a good start does not excuse a long silence.
 SCORE_BITS = 21
 _MARGIN, _WORST = 10 * UNITS, -8 * UNITS
 #: The two soft tables are made for the noise whose cut-off rate is this share of the code's rate,
@@ -89,7 +90,9 @@ class Fit:
         steps, limit = np.moveaxis(steps, 0, -2), 1 << SCORE_BITS - 1
         first = np.broadcast_to(before, steps.shape[:-1])[..., None]
         running = np.concatenate([first, steps], axis=-1).cumsum(axis=-1)
-        is_final = (running < -limit) | (running >= limit)
+        highest, half = np.maximum.accumulate(running, axis=-1), limit // 2
+        running -= half * np.maximum(highest // half - 1, 0)
+        is_final = running < -limit
         is_final[..., -1] = True
         return np.take_along_axis(running, is_final.argmax(axis=-1, keepdims=True), -1)[..., 0]
 

@@ -16,6 +16,8 @@ from viterbium.sim_model.streams.port import Port
 from viterbium.sim_model.streams.stage import Run, Stage, planned
 from viterbium.sim_model.sync.watch import END_BYTES, slip_in_codewords
 
+CYCLIC_BYTES = 255
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReedSolomon(Stage):
@@ -64,6 +66,11 @@ class ReedSolomon(Stage):
         return 8 * self.code.length * self.rs_depth
 
     @property
+    def is_whole(self) -> bool:
+        """Whether the codewords have all their 255 bytes."""
+        return self.input.frame == 8 * CYCLIC_BYTES * self.rs_depth
+
+    @property
     def parity_bits(self) -> int:
         """In a frame."""
         return 8 * self.code.parity * self.rs_depth
@@ -95,7 +102,7 @@ class ReedSolomon(Stage):
             if "next_word" in status:
                 changed = self._bytes(words != received).T
                 ends = list(changed[:END_BYTES]), list(changed[::-1][:END_BYTES])
-                slip = slip_in_codewords(status.pop("next_word"), *ends)
+                slip = slip_in_codewords(status.pop("next_word"), *ends, is_whole=self.is_whole)
                 is_complement = slip.is_complement & is_good
                 data ^= is_complement[:, None]
                 status["slipped"] = (slip.is_suspect & is_good).astype(np.int64)

@@ -237,7 +237,8 @@ class Acquisition:
 
         due = match.start + plan.length
         near = plan.watch.near(due, self._seen)
-        return plan.watch.next_word((other.start - due, in_place(other)) for other in near)
+        sightings = ((other.start - due, in_place(other)) for other in near)
+        return plan.watch.next_word(sightings, follows=match.follows)
 
 
 def _early(values: Indices, beats: int) -> Indices:

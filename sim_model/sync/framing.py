@@ -272,9 +272,9 @@ class Framer:
         if watch := self._framing.watch:
             due = match.start + self._length
             seen = self._matches(due - watch.early, due + watch.late)
-            status["next_word"] = [
-                watch.next_word((m.start - due, self._in_place(match, m)) for m in seen)
-            ]
+            sightings = ((m.start - due, self._in_place(match, m)) for m in seen)
+            follows = match.start == self._open.start + self._length > 0
+            status["next_word"] = [watch.next_word(sightings, follows=follows)]
         return Piece.of_frames([bits], status, oriented=[self._oriented[steps]])
 
     def _in_place(self, match: _Match, other: _Match) -> Next:

@@ -221,7 +221,6 @@ class Locking:
         if watch := comb.watch:
             due = start + comb.length
             seen = watch.near(due, self._seen)
-            next_word = watch.next_word(
-                (m.start - due, comb.in_place(reading, m.reading)) for m in seen
-            )
+            sightings = ((m.start - due, comb.in_place(reading, m.reading)) for m in seen)
+            next_word = watch.next_word(sightings, follows=follows)
         return Frame(values, start, reading.turn, all(reading.mask), follows, doubtful, next_word)

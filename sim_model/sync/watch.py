@@ -24,7 +24,7 @@ class Next(IntEnum):
 
     IN_PLACE = 0
     INVERTED = 1  # in place, with the other polarity
-    CHANGED = 2  # in place, in some other alignment
+    CHANGED = 2  # in place, in some other alignment; or late and inverted
     EARLY = 3
     LATE = 4
     UNSEEN = 5
@@ -68,13 +68,21 @@ class Watch:
         bounds = (due - self.early, due + self.late)
         return matches[slice(*(bisect_left(matches, at, key=attrgetter("start")) for at in bounds))]
 
-    def next_word(self, sightings: Iterable[tuple[int, Next]]) -> Next:
-        """From the distance of each that it covers, and what that would be if it were in place."""
-        found = (
-            in_place if abs(distance) < self.slack else Next.EARLY if distance < 0 else Next.LATE
-            for distance, in_place in sightings
-        )
-        return min(found, default=Next.UNSEEN)
+    def next_word(self, sightings: Iterable[tuple[int, Next]], *, follows: bool) -> Next:
+        """From the distance of each that it covers, and what that would be if it were in place.
+
+        Unless the frame itself ``follows`` another, there may be fill between frames. A word in
+        place then proves nothing, as a loss of as many bits as the fill would put it there.
+        """
+        seen = min((self._seen(*sighting) for sighting in sightings), default=Next.UNSEEN)
+        return Next.UNSEEN if seen == Next.IN_PLACE and not follows else seen
+
+    def _seen(self, distance: int, in_place: Next) -> Next:
+        if abs(distance) < self.slack:
+            return in_place
+        if distance < 0:
+            return Next.EARLY
+        return Next.CHANGED if in_place == Next.INVERTED else Next.LATE
 
 
 class Slip(NamedTuple):
@@ -84,24 +92,28 @@ class Slip(NamedTuple):
     is_suspect: Any
 
 
-def slip_in_codewords(next_word: Any, head: Sequence[Any], tail: Sequence[Any]) -> Slip:
-    """Judge a frame of whole Reed-Solomon codewords. It takes the model's arrays, or signals.
+def slip_in_codewords(
+    next_word: Any, head: Sequence[Any], tail: Sequence[Any], *, is_whole: bool
+) -> Slip:
+    """Judge a frame of Reed-Solomon codewords. It takes the model's arrays, or signals.
 
     ``head`` and ``tail`` flag which of the ``END_BYTES`` were corrected, from the outside in. Noise
-    seldom spoils all of them, so a full run shows at which end the slip lay.
+    seldom spoils all of them, so a full run shows at which end the slip lay. Only if the codewords
+    are whole is their complement one too.
     """
+    is_inverted = (next_word == Next.INVERTED) & is_whole
     touches_head, touches_tail = head[0] | head[1], tail[0] | tail[1]
     at_head, at_tail = reduce(and_, head) & ~touches_tail, reduce(and_, tail) & ~touches_head
     # A word that is four bytes late or more is not seen, but as many first bytes are then wrong.
     three_of_four = head[0] & head[1] & (head[2] | head[3]) | touches_head & head[2] & head[3]
     is_suspect = (
-        (next_word == Next.INVERTED) & ~at_head & ~at_tail
+        is_inverted & ~at_head & ~at_tail
         | (next_word == Next.CHANGED) & ~at_tail
         | (next_word == Next.EARLY)
         | (next_word == Next.LATE) & touches_head
         | (next_word == Next.UNSEEN) & three_of_four
     )
-    return Slip((next_word == Next.INVERTED) & at_head, is_suspect)
+    return Slip(is_inverted & at_head, is_suspect)
 
 
 def slip_in_frame(next_word: Any, *, has_crc: bool) -> Any:

@@ -6,7 +6,8 @@ from viterbium.sim_model.codes.puncture import UNPUNCTURED
 from viterbium.sim_model.decoding.description import Description
 from viterbium.sim_model.stages.byte_interleave import ByteInterleave
 from viterbium.sim_model.stages.differential import Differential
-from viterbium.sim_model.stages.reed_solomon import ReedSolomon
+from viterbium.sim_model.stages.randomise import Randomise
+from viterbium.sim_model.stages.reed_solomon import CYCLIC_BYTES, ReedSolomon
 from viterbium.sim_model.sync.acquisition import FAINT, HOLDS, Plan
 from viterbium.sim_model.sync.locking import Comb
 from viterbium.sim_model.sync.options import Syncing
@@ -17,28 +18,33 @@ from viterbium.sim_model.system.request import Request
 
 #: Fewer known steps than this would match too often by chance.
 _FEWEST_KNOWN = 24
-_CYCLIC_BYTES = 255
+#: Bytes of a codeword that must be left out for a randomiser to spoil any shifted frame.
+_SAFELY_SHORT = 3
 
 
-def has_whole_codewords(request: Request) -> bool:
-    """Whether frames are unshortened Reed-Solomon words, which stay so if turned or inverted."""
+def bytes_left_out(request: Request) -> int | None:
+    """Of each Reed-Solomon word, if frames are such. A whole one stays so if turned or inverted."""
     outer, sync = request.given(ReedSolomon), request.given(Syncing)
     bits = request.description.frame
     if not outer or not bits or request.given(ByteInterleave):
-        return False
+        return None
     bits += sync.words.shape[1] if sync and sync.keep_sync else 0
-    return bits == 8 * _CYCLIC_BYTES * outer.rs_depth
+    return CYCLIC_BYTES - bits // (8 * max(outer.rs_depth, 1))
 
 
 def watch_for(request: Request, sync: Syncing, items: int) -> Watch | None:
     """Where to look for the next word after frames of ``items``, if that can show a slip.
 
-    A shortened Reed-Solomon word shows one itself, and a short sync word proves too little.
+    A shortened, randomised Reed-Solomon word shows one itself. A short sync word proves too little,
+    unless the codewords are whole.
     """
     outer, word, bits = request.given(ReedSolomon), sync.words.shape[1], request.description.frame
     if not word or not bits or sync.shortest_frame is not None or request.given(ByteInterleave):
         return None
-    if not has_whole_codewords(request) if outer else Comb(sync.words, items, items).teeth > 1:
+    left_out = bytes_left_out(request)
+    if (left_out or 0) >= _SAFELY_SHORT and request.given(Randomise):
+        return None
+    if left_out != 0 and Comb(sync.words, items, items).teeth > 1:
         return None
     lost_bytes = outer.code.reach * outer.rs_depth if outer else 0
     return Watch.of(word, items, lost_bytes=lost_bytes, per_bit=items / bits)

@@ -61,7 +61,7 @@ from viterbium.sim_model.sync.locking import Comb
 from viterbium.sim_model.sync.options import Aligning, Syncing
 from viterbium.sim_model.sync.tracking import Rate, rates_of
 from viterbium.sim_model.sync.twins import complement_caveat, twin_masks
-from viterbium.sim_model.system.finders import acquisition_plan, has_whole_codewords, watch_for
+from viterbium.sim_model.system.finders import acquisition_plan, bytes_left_out, watch_for
 from viterbium.sim_model.system.joining import joined, length_into
 from viterbium.sim_model.system.request import Hardware, Request
 
@@ -217,7 +217,7 @@ def _on_frames(request: Request) -> Iterator[Stage]:
     randomise, outer = request.given(Randomise), request.given(ReedSolomon)
     is_dvb = randomise is not None and randomise.sequence.frames > 1
     if randomise and not is_dvb:
-        yield _made(Randomise, randomise, finds_blanks=has_whole_codewords(request))
+        yield _made(Randomise, randomise, finds_blanks=bytes_left_out(request) == 0)
     if interleave := request.given(ByteInterleave):
         yield _made(ByteInterleave, interleave, turns=len((request.given(Syncing) or Sync()).words))
     if outer:

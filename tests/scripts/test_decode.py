@@ -116,6 +116,19 @@ def test_a_live_pipe_gives_frames_as_they_finish_and_ctrl_c_keeps_them(viterbium
     assert len(json.loads(Path("report.json").read_text())["frames"]) == 100
 
 
+def test_a_live_run_that_is_stopped_with_no_good_frame_leaves_an_existing_file(viterbium):
+    Path("out.hex").write_text("precious")
+    options = "--frame 64 --crc CRC-32/ISO-HDLC --format s8 --engine model -o out.hex"
+    command = [sys.executable, "-m", "viterbium.scripts", "decode", "-", *options.split()]
+    with subprocess.Popen([*command, "--report", "r.json"], stdin=subprocess.PIPE) as process:
+        process.stdin.write(np.random.default_rng(1).bytes(1400 * 200))  # more than a pipe holds
+        process.stdin.flush()
+        process.send_signal(signal.SIGTERM)
+        assert process.wait() == 130
+    assert json.loads(Path("r.json").read_text())["frames"]
+    assert Path("out.hex").read_text() == "precious" and not list(Path().glob("*.partial"))
+
+
 @pytest.mark.parametrize(
     "options", ["--frame 100", soak("--align auto --sync-word 1ACFFC1D --frame 800")]
 )

@@ -7,9 +7,9 @@ from tests import air
 from tests.marks import soak
 from viterbium.hdl import LinkCore, find_crc
 from viterbium.lab import make_link
-from viterbium.sim_model import Code, Description, Fano, Piece, decode, quantise, transmit
+from viterbium.sim_model import ERASED, Code, Description, Fano, Piece, decode, quantise, transmit
 from viterbium.sim_model.decoding.description import ALGORITHMS
-from viterbium.toolchain.simulation.rtl import CompiledSimulation
+from viterbium.toolchain.simulation.rtl import CompiledSimulation, RtlEngine
 
 WORD = air.bits_of("1ACFFC1D")
 K7, CRC8 = Code.parse("171,133"), find_crc("CRC-8/SMBUS")
@@ -107,6 +107,49 @@ def test_every_search_for_frames_sees_such_events(options):
 def test_a_frame_that_was_corrected_into_its_complement_is_turned_back():
     model, sent = check_events(1, [64 + 16 * 12], seed=4, has_core=False)
     assert good_frames(model)[0] == sent[0] and model.status["rs_corrected"][0] >= 12
+
+
+@pytest.mark.parametrize("options", [{}, {"align": "auto"}, {"rate": "2/3"}])
+@pytest.mark.parametrize(
+    ("fill", "event", "at"), [(8, 1, 100), (64, 1, 180), (8, -1, 0), (16, -1, 12)]
+)
+def test_fill_between_frames_hides_no_slip(fill, event, at, options):
+    """The event is a loss of as many bits as the fill, or else a half-cycle slip."""
+    rng = np.random.default_rng(10)
+    payloads = [rng.bytes(223) for _ in range(5)]
+    frames = [[*WORD, *air.ccsds_frame(each), *rng.integers(0, 2, fill)] for each in payloads]
+    bits, at = air.between_random_bits(frames, rng), 200 + 2 * len(frames[0]) + 32 + at // 2
+    bits = np.r_[bits[:at], bits[at + fill :] if event == 1 else 1 - bits[at:]]
+    coding = {"code": "171,133", "pattern": "1101"} if "rate" in options else {}
+    link, samples = (
+        make_link("ccsds", **options),
+        air.samples_of(32 * air.symbols_of(bits, **coding)),
+    )
+    good = good_frames(air.receive(link, samples))
+    assert good == payloads[:2] + payloads[3:]
+    assert "align" in options or good_frames(on_the_core(link, samples)) == good
+
+
+def test_a_shortened_codeword_that_starts_with_zeros_is_not_good_once_shifted():
+    rng = np.random.default_rng(11)
+    payloads = [b"\x00\x09" + rng.bytes(112) for _ in range(4)]
+    plain = [air.ccsds_frame(each) ^ air.bits_of(air.ccsds_sequence(146)) for each in payloads]
+    values = air.symbols_of(air.between_random_bits([[*WORD, *each] for each in plain], rng))
+    at = 2 * (200 + 1200 + 32) + 100
+    samples = air.samples_of(32 * np.delete(values, slice(at, at + 16)))
+    link = make_link("ccsds", frame=1168, randomiser="none")
+    for decoded in (air.receive(link, samples), on_the_core(link, samples)):
+        assert good_frames(decoded) == [payloads[0], *payloads[2:]]
+
+
+def test_a_good_start_does_not_excuse_a_long_silence():
+    description, rng = Description(K7), np.random.default_rng(12)
+    symbols = transmit(description, rng.integers(0, 2, 90_000), ebn0_db=8, rng=rng)
+    with RtlEngine(description) as core:
+        for silence, is_good in ((5000, 1), (40_000, 0)):
+            faded = np.concatenate([symbols, np.full((silence, 2), ERASED)])
+            for decoded in (decode(description, faded), core.decode(faded)):
+                assert decoded.status["good"].tolist() == [is_good]
 
 
 @pytest.mark.parametrize("level", [0, 1, -20])

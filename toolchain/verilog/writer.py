@@ -53,10 +53,8 @@ def write_verilog(
             context.written[child] = names[key], text.ports
 
     write_children(modules.top)
-    # The released order of ports, for users who connect them by position: the first comes last.
-    first, *others = modules.ports
     notes = comments or {}
-    ports = {port: (modules.ports[port], notes.get(port, "")) for port in (*others, first)}
+    ports = {port: (each, notes.get(port, "")) for port, each in modules.ports.items()}
     top = (
         notes.get(name) or about_part(netlist.parts[0]),
         ModuleText(modules.top, context, ports).body(),
