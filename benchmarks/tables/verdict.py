@@ -56,19 +56,20 @@ def _decoded(description: Description, ebn0_db: float, frames: int) -> tuple[int
     return int((~right).sum()), int(rejected.sum()), int(noise.status["good"].sum())
 
 
-def _through(link: Link, ebn0_db: float, frames: int) -> tuple[int, int]:
-    """Of a stream's frames: those that were wrong or lost, and the right ones rejected."""
+def _through(link: Link, ebn0_db: float, frames: int, burst: int) -> tuple[int, int]:
+    """Of frames that come ``burst`` in a row: the wrong or lost, and the right ones rejected."""
     rng, right, rejected = np.random.default_rng(1), 0, 0
-    for _ in range(frames // 200):
-        payloads = link.random_payloads(rng, 200, 0)
+    for _ in range(frames // burst):
+        payloads = link.random_payloads(rng, burst, 0)
         sent = {row.tobytes() for row in payloads}
         found = Piece.join(
             [*Run().receive(link.stages, link.noisy(payloads.ravel(), ebn0_db, rng))]
         )
-        is_right = np.array([frame.tobytes() in sent for frame in found.frames])
-        assert is_right[found.status["good"] > 0].all()
+        is_right = np.array([frame.tobytes() in sent for frame in found.frames], bool)
+        is_good = found.status.get("good", is_right) > 0  # a burst may give no frame
+        assert is_right[is_good].all()
         right += int(is_right.sum())
-        rejected += int((is_right & (found.status["good"] == 0)).sum())
+        rejected += int((is_right & ~is_good).sum())
     return frames - right, rejected
 
 
@@ -83,9 +84,11 @@ def measure() -> Table:
         "Noise that is good",
     ]
     table, frames = Table(columns), 4000
-    lost, rejected = _through(make_link("ccsds", rs_depth=5), 2.4, frames)
+    lost, rejected = _through(make_link("ccsds", rs_depth=5), 2.4, frames, 200)
     table.add("`--link ccsds --rs-depth 5`", "2.4 dB", f"{frames:,}", lost, rejected, "")
     table.require("right frames of the link rejected", rejected / (frames - lost), most=1e-3)
+    lost, rejected = _through(make_link("ccsds"), 2.5, frames, 1)
+    table.add("`--link ccsds`, lone frames", "2.5 dB", f"{frames:,}", lost, rejected, "")
 
     frames = 200_000
     points = zip(ENTRIES, _chosen_points(), strict=True)
