@@ -45,16 +45,15 @@ SLIPS = [
 
 
 def test_reed_solomon_flags_a_slip_and_turns_a_complement_back(tmp_path):
-    # The stage judges by its ports, so short codewords do, though no link watches those.
-    link, rng = make_link(reed_solomon="255,239", frame=8 * 21), np.random.default_rng(1)
-    data = rng.integers(0, 256, (len(SLIPS), 5), np.uint8)
+    link, rng = make_link(reed_solomon="255,239", frame=8 * 255), np.random.default_rng(1)
+    data = rng.integers(0, 256, (len(SLIPS), 239), np.uint8)
     words = named(link, "reed-solomon").code.encode(data)
     for word, (_, places, _) in zip(words, SLIPS, strict=True):
         word[list(places)] ^= 0xFF
     status, widths = {"next_word": [slip[0] for slip in SLIPS]}, {"next_word": NEXT_BITS}
     beats = check_bytes(tmp_path, link, "reed-solomon", words, status, widths, patience=20000)
     assert at_ends(beats, "slipped") == [slip[2] == "slipped" for slip in SLIPS]
-    assert [beat["data"] for beat in beats[:10]] == [*~data[0], *data[1]]
+    assert [beat["data"] for beat in beats[: 2 * 239]] == [*~data[0], *data[1]]
 
 
 def test_a_frame_is_blank_if_half_of_its_bytes_repeat(tmp_path):

@@ -32,27 +32,36 @@ def slips(watch):
     ]
 
 
-def two_frames(length, late_by, rng, words=(WORD, WORD)):
-    """A frame, and the next word `late_by` that many items, with a little of its frame."""
-    first, second = map(bits_of, words)
-    return [*first, *rng.integers(0, 2, length + late_by)], [*second, *rng.integers(0, 2, 6)]
+def stream(length, late_by, rng, word=WORD, fill=0):
+    """Two frames, and the next `word` late by so many items, with a little of its frame."""
+    words, lengths = map(bits_of, (WORD, WORD, word)), (length + fill, length + late_by, 6)
+    parts = zip(words, lengths, strict=True)
+    return np.concatenate([[*word, *rng.integers(0, 2, count)] for word, count in parts])
+
+
+def streams_for(length, watch, rng):
+    """Streams of bits, each with what the word after its second frame means."""
+    return [
+        *((stream(length, late_by, rng), meaning) for late_by, meaning in slips(watch)),
+        (stream(length, 0, rng, INVERTED), Next.INVERTED),
+        (stream(length, watch.slack, rng, INVERTED), Next.CHANGED),
+        (stream(length, 0, rng, fill=8), Next.UNSEEN),
+    ]
 
 
 def test_acquire(tmp_path):
     link = make_link(code="ccsds", align="live", sync_word=WORD, frame=72)
-    plan, rng, streams = named(link, "acquire").plan, np.random.default_rng(1), []
-    for late_by, meaning in slips(plan.watch):
-        streams.append((symbols_of(np.concatenate(two_frames(72, late_by, rng))), meaning))
-    for signs, meaning in (([-1, -1], Next.INVERTED), ([1, -1], Next.CHANGED)):
-        symbols = symbols_of(np.concatenate(two_frames(72, 0, rng)))
-        symbols.reshape(-1, 2)[plan.length :] *= signs
-        streams.append((symbols, meaning))
-    streams.append((np.delete(streams[0][0], 2 * plan.length), Next.CHANGED))
+    plan, rng = named(link, "acquire").plan, np.random.default_rng(1)
+    streams = [(symbols_of(bits), meaning) for bits, meaning in streams_for(72, plan.watch, rng)]
+    one_lane_negated = streams[0][0].copy()
+    one_lane_negated[4 * plan.length + 1 :: 2] *= -1
+    streams.append((one_lane_negated, Next.CHANGED))
+    streams.append((np.delete(streams[0][0], 4 * plan.length), Next.CHANGED))
     sent, expected = [], []
     for symbols, meaning in streams:
         sent += symbol_pairs(levels := quantise(symbols, 4))
         cuts = Acquisition(plan).feed(levels, last=True)
-        assert cuts[0].next_word == meaning
+        assert cuts[1].next_word == meaning
         for cut in cuts:  # one that is too short for a frame is dropped later, whatever it says
             *steps, last = step_payloads(cut.steps)
             is_whole = len(cut.steps) >= plan.lead + plan.frame
@@ -67,34 +76,27 @@ def check_lock(tmp_path, link, name, streams, item, beats, **changes):
     for values, meaning in streams:
         piece = Piece.of_stream(values, True, position=np.arange(len(values)))
         frames = frames_of(model(piece), core, beats)
-        assert at_ends(frames, "next_word")[0] == meaning
+        assert at_ends(frames, "next_word")[1] == meaning
         sent, expected = sent + beats(values), expected + frames
     check_core(tmp_path, core, sent, expected)
-
-
-def streams_for(comb, rng):
-    cases = [(late_by, WORD, meaning) for late_by, meaning in slips(comb.watch)]
-    return [
-        (np.concatenate(two_frames(comb.frame, late_by, rng, (WORD, word))), meaning)
-        for late_by, word, meaning in [*cases, (0, INVERTED, Next.INVERTED)]
-    ]
 
 
 def test_lock(tmp_path):
     options = {"code": "dvb-s", "rate": "5/6", "align": "live"}  # whose twins have other masks
     link, rng = make_link(sync_word=WORD, frame=72, **options), np.random.default_rng(2)
     comb = named(link, "lock").comb
-    streams = streams_for(comb, rng)
+    streams = streams_for(comb.frame, comb.watch, rng)
     mask = next(mask for mask in comb.masks if len(set(mask)) == 2)
     changed = streams[0][0].copy()
-    changed[comb.length :] ^= np.resize(mask, len(changed) - comb.length)
+    changed[2 * comb.length :] ^= np.resize(mask, len(changed) - 2 * comb.length)
     streams.append((changed, Next.CHANGED))
     check_lock(tmp_path, link, "lock", streams, "bit", bit_payloads, marks=None)
 
 
 def test_uncoded_sync(tmp_path):
     link = make_link(code="k3", termination="zero-tail", sync_word=WORD, frame=60, soft_bits=2)
-    streams = streams_for(named(link, "uncoded-sync").comb, np.random.default_rng(3))
+    comb = named(link, "uncoded-sync").comb
+    streams = streams_for(comb.frame, comb.watch, np.random.default_rng(3))
     streams = [(3 * bits.astype(np.int16), meaning) for bits, meaning in streams]
     check_lock(tmp_path, link, "uncoded-sync", streams, "symbol", singles)
 

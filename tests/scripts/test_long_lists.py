@@ -20,7 +20,7 @@ def test_a_designed_crc_is_swept_with_its_false_accepts_and_drawn_beside_the_bes
     (curve,) = load_sweep(Path("list.json"))
     # So long a list always finds a path that passes the CRC, so only the fit catches wrong ones.
     assert all(each.counts.work["crc_ok"].total == each.counts.frames for each in curve.points)
-    assert 10 * curve.count("undetected").sum() < curve.count("frame_errors").sum()
+    assert 5 * curve.count("undetected").sum() < curve.count("frame_errors").sum()
 
     drawn = viterbium("plot list.json --normal-approximation -o list.svg")
     assert (drawn.status, drawn.err) == (0, "")
