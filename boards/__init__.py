@@ -10,6 +10,7 @@ from viterbium.toolchain.errors import BuildError, LinkError, NoCompilerError
 from viterbium.toolchain.export.generate import generate
 from viterbium.toolchain.flow.place import Routed
 from viterbium.toolchain.flow.synthesis import synthesise
+from viterbium.toolchain.native.engine import NativeEngine
 from viterbium.toolchain.simulation.rtl import RtlEngine
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "BoardEngine",
     "BuildError",
     "LinkError",
+    "NativeEngine",
     "NoCompilerError",
     "Routed",
     "RtlEngine",

@@ -3,6 +3,7 @@
 The names listed here are the public ones; modules below are free to change.
 """
 
+from viterbium.lab.captures.arrays import LiveDecoder, decode_symbols
 from viterbium.lab.captures.capture import read_symbols
 from viterbium.lab.captures.comparing import compare
 from viterbium.lab.captures.decoding import decode_file
@@ -15,8 +16,10 @@ from viterbium.lab.sweeps.running import run_sweep
 
 __all__ = [
     "Curve",
+    "LiveDecoder",
     "compare",
     "decode_file",
+    "decode_symbols",
     "draw_trace",
     "encode_file",
     "load_sweep",

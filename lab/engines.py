@@ -14,12 +14,21 @@ from viterbium.boards.simulation.artefact import BitstreamPort, pin_top_of
 from viterbium.boards.simulation.port import SimulatedPort
 from viterbium.hdl.system.link import stages_with_cores
 from viterbium.lab.choices import Choices, options_of
-from viterbium.sim_model import Description, Engine, InputError, Link, Stage, Termination
+from viterbium.sim_model import (
+    Description,
+    Engine,
+    InputError,
+    Link,
+    Stage,
+    Termination,
+    ViterbiumError,
+)
 from viterbium.sim_model.stages.decode import Decode
 from viterbium.sim_model.streams.piece import Pieces
 from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.errors import NoCompilerError
 from viterbium.toolchain.files import replacing
+from viterbium.toolchain.native.engine import NativeEngine
 from viterbium.toolchain.simulation.chain import ChainEngine
 from viterbium.toolchain.simulation.interpreted import InterpretedSimulation
 from viterbium.toolchain.simulation.rtl import CompiledSimulation, RtlEngine, Simulate
@@ -95,7 +104,7 @@ class EngineChoice:
             raise InputError(
                 "`bitstream` is simulated in place of a board; drop `port` and `engine`"
             )
-        engine = engine or ("board" if port or bitstream else default)
+        engine = engine or ("board" if port or bitstream else "rtl" if vcd else default)
         if engine == "board" and not (port or bitstream):
             raise InputError(
                 "`engine='board'` needs `port`: a serial port, or sim for a simulated one"
@@ -115,8 +124,10 @@ class EngineChoice:
             return engine
         if isinstance(engine, Engine):
             return cls(engine.name, opened=engine)
-        if engine not in ("model", "rtl"):
-            raise InputError(f"`engine` must be 'model', 'rtl' or an open Engine, not {engine!r}")
+        if engine not in ("native", "model", "rtl"):
+            raise InputError(
+                f"`engine` must be 'native', 'model', 'rtl' or an open Engine, not {engine!r}"
+            )
         return cls(engine)
 
     @property
@@ -146,17 +157,18 @@ class EngineChoice:
     def running(self, link: Link, stages: Sequence[Stage]) -> Iterator[Running]:
         """Start on some of :meth:`reach`. That may mean compiling, so check the input first."""
         with ExitStack() as stack:
-            if self.opened:
-                engine = _suiting(self.opened, link.decoding)
-                yield Running.of(engine, stages)
-                return
             simulate: Simulate = CompiledSimulation
             if self.vcd:
-                simulate = partial(
-                    WaveformSimulation, file=stack.enter_context(replacing(self.vcd))
-                )
-            started = self.start(link, stages, simulate)
-            yield Running.of(started and stack.enter_context(closing(started)), stages)
+                file = stack.enter_context(replacing(self.vcd))
+                simulate = partial(WaveformSimulation, file=file)
+            engine: Engine | ChainEngine | None
+            if self.opened:
+                engine = _suiting(self.opened, link.decoding)
+            elif engine := self.start(link, stages, simulate):
+                stack.enter_context(closing(engine))
+            if isinstance(engine, Engine):
+                stack.enter_context(engine.at_work())
+            yield Running.of(engine, stages)
 
     def start(
         self, link: Link, stages: Sequence[Stage], simulate: Simulate = CompiledSimulation
@@ -206,6 +218,15 @@ def _simulated(
     return None
 
 
+def _native(where: EngineChoice, link: Link, *_: object) -> Engine | None:
+    """The model gives the same results, so nothing that keeps kernels from compiling is fatal."""
+    try:
+        return NativeEngine(link.decoding) if link.has_code else None
+    except ViterbiumError as error:
+        log.warning(f"{error}; using the model instead, which is slower")
+        return None
+
+
 class EngineKind(NamedTuple):
     """An entry of ``ENGINES``; see the methods of :class:`EngineChoice` that have these names."""
 
@@ -216,6 +237,7 @@ class EngineKind(NamedTuple):
 
 
 ENGINES = {
+    "native": EngineKind(lambda link: link.stages, _native, 1 << 30),
     "rtl": EngineKind(_with_cores, _simulated, 1 << 17),
     "model": EngineKind(lambda link: link.stages, lambda *_: None, 1 << 30),
     "board": EngineKind(

@@ -3,6 +3,7 @@
 It imports nothing slow until it can answer Ctrl-C.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -32,10 +33,13 @@ def main() -> None:
     before = signal.getsignal(signal.SIGINT)
     if before is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, _give_up)
+    gc.disable()  # importing makes no garbage, and looking for it takes a fifth of the time
     from viterbium.scripts import cli, commands
 
     for name in {*sys.argv[1:2]} & {*commands.NAMES}:
         import_module(f"{commands.__name__}.{name}")
+    gc.freeze()
+    gc.enable()
     signal.signal(signal.SIGINT, before)
     cli.main()
 

@@ -15,17 +15,20 @@ _SHORT_BITS = 2_000_000
 _SYNC = "--sync-word 1ACFFC1D --frame 8000"
 #: What is decoded, how it was encoded, and the further options to decode it.
 _CASES = [
+    ("stream, `native`", "", ""),
     ("stream, `rtl`", "", "--engine rtl"),
     ("stream, `model`", "", "--engine model"),
-    ("200-bit frames with a report, `model`", "--frame 200", "--engine model --report r.json"),
-    ("aligned and synchronised, `model`", _SYNC, "--engine model --align auto"),
+    ("200-bit frames with a report, `native`", "--frame 200", "--report r.json"),
+    ("aligned and synchronised, `native`", _SYNC, "--align auto"),
 ]
 
 
 def _run(options: str, folder: Path) -> tuple[float, float]:
     """Processor seconds and peak megabytes."""
     command = [sys.executable, "-m", "viterbium.scripts", *options.split()]
-    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
         _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, command
     kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
@@ -36,7 +39,8 @@ def measure() -> Table:
     """K=7 at 5 dB, from `s8` files."""
     table = Table(["Decoding", "2 Mbit: s", "20 Mbit: s", "2 Mbit: MB", "20 Mbit: MB"])
     with scratch_folder() as folder:
-        _run("compare --frames 1", folder)  # compiles the core
+        for compiling in ("compare --frames 1", "ber --ebn0 1 --workers 1"):
+            _run(compiling, folder)
         for name, shared, options in _CASES:
             runs = []
             for bits in (_SHORT_BITS, 10 * _SHORT_BITS):

@@ -1,15 +1,16 @@
 """A file of symbols, as the first stage of a link takes it."""
 
+import io
 import logging
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice, takewhile
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -23,9 +24,9 @@ from viterbium.lab.formats.names import (
     parse_columns,
     symbol_format,
 )
-from viterbium.lab.formats.reading import Samples, open_samples
+from viterbium.lab.formats.reading import Samples, open_samples, read_samples
 from viterbium.lab.formats.recording import files_of
-from viterbium.lab.formats.source import require_path
+from viterbium.lab.formats.source import Source, require_path
 from viterbium.lab.progress import Progress, unseen
 from viterbium.sim_model import InputError, Link, Stage
 from viterbium.sim_model.base.arrays import Reals
@@ -118,8 +119,9 @@ class Capture:
             pieces = remover.centred(pieces, is_live=self.source.size is None)
         for values in pieces:
             self.signs += np.count_nonzero(values < 0), np.count_nonzero(values > 0)
-            bounded = values.clip(-1e100, 1e100)
-            self._sums += bounded.sum(), np.square(bounded).sum()
+            if link and not can_try(link):  # an offset can then only be guessed, from these
+                bounded = values.clip(-1e100, 1e100)
+                self._sums += bounded.sum(), np.square(bounded).sum()
             yield values
 
     def _read(self, skip: int) -> Iterator[Reals]:
@@ -128,10 +130,11 @@ class Capture:
             start = min(max(0, skip - self.count), len(piece))
             with np.errstate(invalid="ignore"):
                 values = piece[start:].astype(np.float64)
-            values -= samples.centre + (reading.dc_offset or 0)
+            if centre := samples.centre + (reading.dc_offset or 0):
+                values -= centre
             if reading.erasure_value is not None:
                 values[piece[start:] == reading.erasure_value] = 0
-            for wrong in np.flatnonzero(~np.isfinite(values)):
+            for wrong in np.flatnonzero(~np.isfinite(values)) if piece.dtype.kind == "f" else ():
                 if self.source.size is None:
                     yield values[:wrong]
                 raise InputError(
@@ -258,14 +261,26 @@ def _as_points(values: Iterable[Reals], width: int) -> Iterator[npt.NDArray]:
     return (rows @ np.array([1, 1j][:width], complex) for rows in Rows(values, width))
 
 
+class InMemory(NamedTuple):
+    """The bytes of a file that was never written."""
+
+    data: bytes
+    format: str
+
+
 @contextmanager
-def open_capture(path: str | Path, reading: Reading) -> Iterator[Capture]:
+def open_capture(path: str | Path | InMemory, reading: Reading) -> Iterator[Capture]:
     """Open a file of symbols, or standard input for ``-``."""
-    require_path("`path`", path)
-    format = symbol_format(str(path), reading.format)
-    if format == "sigmf":
-        note_inputs(*files_of(path))
-    with open_samples(str(path), format, reading.layout) as samples:
+    opening: AbstractContextManager[Samples]
+    if isinstance(path, InMemory):
+        source, format = Source(io.BytesIO(path.data), "the array", len(path.data)), path.format
+        opening = nullcontext(read_samples(source, format))
+    else:
+        require_path("`path`", path)
+        format = symbol_format(str(path), reading.format)
+        note_inputs(*(files_of(path) if format == "sigmf" else ()))
+        opening = open_samples(str(path), format, reading.layout)
+    with opening as samples:
         capture = Capture(samples, replace(reading, format=format))
         try:
             yield capture

@@ -102,6 +102,6 @@ def _check(
         raise InputError("`against` needs IN, the symbols that your hardware decoded; name them")
     if against and (where.port or where.vcd or where.bitstream):
         raise InputError("`against` runs no hardware; drop `port`, `bitstream` and `vcd`")
-    if not against and where.engine == "model":
+    if not against and where.engine in ("model", "native"):
         raise InputError("compare checks hardware against the model; use `engine='rtl'` or board")
     return EngineChoice("model") if against else where

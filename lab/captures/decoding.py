@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from viterbium.lab.captures.capture import Capture, Reading, open_capture
+from viterbium.lab.captures.capture import Capture, InMemory, Reading, open_capture
 from viterbium.lab.captures.diagnosis import can_align, diagnose
 from viterbium.lab.captures.report import Report, Totals
 from viterbium.lab.captures.selection import Selection
@@ -26,10 +26,10 @@ log = logging.getLogger(__name__)
 
 @one_run()
 def decode_file(
-    path: str | Path,
+    path: str | Path | InMemory,
     link: Link | Description,
     *,
-    engine: str | Engine | EngineChoice = "model",
+    engine: str | Engine | EngineChoice = "native",
     payload_only: bool | None = None,
     good_only: bool | None = None,
     all_frames: bool | None = None,

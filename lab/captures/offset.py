@@ -13,6 +13,7 @@ import numpy.typing as npt
 from viterbium.lab.captures.report import Totals
 from viterbium.sim_model import Description, InputError, Link, Stage, Viterbi
 from viterbium.sim_model.base.arrays import Reals
+from viterbium.sim_model.base.seams import using
 from viterbium.sim_model.streams.stage import Run
 from viterbium.sim_model.sync.noise import noise_share
 
@@ -32,7 +33,7 @@ def only_trying() -> Iterator[None]:
     before = logging.root.manager.disable
     logging.disable()
     try:
-        with suppress(InputError):
+        with suppress(InputError), using({}):  # compiling each guess's kernels would not pay
             yield
     finally:
         logging.disable(before)

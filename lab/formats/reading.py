@@ -69,7 +69,7 @@ def read_samples(source: Source, format: str, layout: TextLayout | None = None) 
     _check_layout(format, layout)
     if format in RAW_TYPES:
         dtype = np.dtype(RAW_TYPES[format])
-        return _typed(source, dtype, _raw(source, dtype))
+        return typed_samples(source, dtype, _raw(source, dtype))
     if format == "npy":
         return _npy(source)
     if format == "text":
@@ -93,7 +93,7 @@ def open_samples(
     _check_layout(format, layout)
     recording = find_samples(path)
     with open_source(recording.data_file) as source:
-        samples = _typed(source, recording.dtype, _recorded(source, recording))
+        samples = typed_samples(source, recording.dtype, _recorded(source, recording))
         yield Samples(source, samples.pieces, samples.centre, recording.paired)
 
 
@@ -123,7 +123,10 @@ def _raw(source: Source, dtype: np.dtype, count: int | None = None) -> Iterator[
         )
 
 
-def _typed(source: Source, dtype: np.dtype, pieces: Iterator[npt.NDArray]) -> Samples:
+def typed_samples(source: Source, dtype: np.dtype, pieces: Iterator[npt.NDArray]) -> Samples:
+    """Arrays of one type as samples. An unsigned type is centred on its middle."""
+    if dtype.kind == "b":
+        return Samples(source, pieces, 0.5)
     if dtype.kind == "c":
         pairs = (np.stack([piece.real, piece.imag], axis=1).ravel() for piece in pieces)
         return Samples(source, pairs, paired=True)
@@ -164,4 +167,4 @@ def _npy(source: Source) -> Samples:
     if only_bits and (dtype.kind in "bu" or first.any()):
         fix = "an array that begins with only 0s and 1s is read as bits, so save it as f32"
         return Samples(source, _only_bits(source, pieces, fix), 0.5)
-    return _typed(source, dtype, pieces)
+    return typed_samples(source, dtype, pieces)

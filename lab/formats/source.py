@@ -3,10 +3,12 @@
 import errno
 import io
 import os
+import select
 import signal
 import stat
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,6 +19,7 @@ from viterbium.sim_model import InputError
 from viterbium.toolchain.files import note_inputs
 
 _HEAD_BYTES = 1 << 18
+_REFILL_SECONDS, _GATHER_SECONDS = 0.001, 0.02
 _HANG_UP = getattr(signal, "SIGHUP", None)  # Windows has none
 
 
@@ -39,8 +42,10 @@ class Source:
         Ctrl-C, or the terminal's closing, has ended a pipe.
     """
 
-    def __init__(self, file: io.BufferedIOBase, name: str, size: int | None) -> None:
-        self._file, self.name, self.size = file, name, size
+    def __init__(
+        self, file: io.BufferedIOBase, name: str, size: int | None, can_poll: bool = False
+    ) -> None:
+        self._file, self.name, self.size, self._can_poll = file, name, size, can_poll
         self.position, self.head = 0, b""
         self.interrupted = self._waiting = False
 
@@ -52,6 +57,8 @@ class Source:
             if not self.interrupted:
                 data = self._file.read1(size)
             self._waiting = False
+            if data and self._can_poll:
+                data = self._with_what_waits(data, size)
         except _StopReading:
             pass
         except OSError as error:
@@ -61,6 +68,15 @@ class Source:
         self.position += len(data)
         self.head += data[: _HEAD_BYTES - len(self.head)]
         return data
+
+    def _with_what_waits(self, first: bytes, size: int) -> bytes:
+        """A pipe holds little, so a busy writer gets a moment to fill it again."""
+        parts, deadline = [first], time.monotonic() + _GATHER_SECONDS
+        while (size := size - len(parts[-1])) and parts[-1] and time.monotonic() < deadline:
+            if not select.select([self._file], [], [], _REFILL_SECONDS)[0]:
+                break
+            parts.append(self._file.read1(size))
+        return b"".join(parts)
 
     def read_exactly(self, size: int) -> bytes:
         """Return ``size`` bytes, or fewer at the end."""
@@ -83,8 +99,8 @@ def require_path(what: str, path: object) -> None:
     """Refuse an array, an open file or anything else that is not a file's name."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(
-            f"{what} must be a file's path, not {type(path).__name__}; name a file. An array can "
-            "be saved with np.save('symbols.npy', array)"
+            f"{what} must be a file's path, not {type(path).__name__}; name a file, or give "
+            "an array to decode_symbols"
         )
 
 
@@ -112,7 +128,8 @@ def open_source(path: str | Path) -> Iterator[Source]:
             except OSError as error:
                 raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
         facts = os.fstat(file.fileno())
-        source = Source(file, str(path), facts.st_size if stat.S_ISREG(facts.st_mode) else None)
+        size = facts.st_size if stat.S_ISREG(facts.st_mode) else None
+        source = Source(file, str(path), size, can_poll=size is None and os.name != "nt")
         if source.size is None and threading.current_thread() is threading.main_thread():
             numbers = [signal.SIGINT, signal.SIGTERM]
             if _HANG_UP and signal.getsignal(_HANG_UP) is not signal.SIG_IGN:  # as under nohup

@@ -1,7 +1,8 @@
 """A worker's job: decode some of a trial's blocks, and count their errors and work."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from importlib import import_module
 from typing import Any
@@ -13,7 +14,7 @@ from viterbium.lab.engines import EngineChoice, Running
 from viterbium.lab.sweeps.counts import CHECKS, Counts, Tally
 from viterbium.lab.sweeps.trial import UNQUANTISED, Block, Trial
 from viterbium.sim_model import Decoded, Engine, InputError, ModelEngine, Piece
-from viterbium.sim_model.base.arrays import Bits, Flags, Indices
+from viterbium.sim_model.base.arrays import Bits, Flags, Indices, Reals, Symbols
 from viterbium.sim_model.codes.feedback import message_of
 from viterbium.sim_model.decoders.algorithm import Algorithm, Status
 from viterbium.sim_model.decoding.status import StatusTally
@@ -27,33 +28,36 @@ _NOT_TALLIED = ("bad_length", "symbol_offset", "inverted", "turn")
 
 def count_blocks(trial: Trial, indices: range, engine: Engine | None = None) -> list[Counts]:
     """Each block's counts, which do not depend on how blocks are grouped into calls."""
-    blocks = [trial.block(index) for index in indices]
     decode = _decoded_together if trial.is_bare else _received_apart
-    counts = []
-    for wrong, status in decode(trial, blocks, engine or engine_for(trial)):
-        tallied = {name: values for name, values in status.items() if name not in _NOT_TALLIED}
-        counts.append(Counts.of_block(wrong[:, trial.counted], tallied, gap=trial.gap))
+    counts, used = [], engine or engine_for(trial)
+    with used.at_work() if isinstance(used, Engine) else nullcontext():
+        for wrong, status in decode(trial, map(trial.block, indices), used):
+            tallied = {name: each for name, each in status.items() if name not in _NOT_TALLIED}
+            counts.append(Counts.of_block(wrong[:, trial.counted], tallied, gap=trial.gap))
     return counts
 
 
 def _decoded_together(
-    trial: Trial, blocks: list[Block], engine: Engine | ChainEngine | None
+    trial: Trial, blocks: Iterator[Block], engine: Engine | ChainEngine | None
 ) -> Iterator[tuple[Flags, Status]]:
     """Each block's wrong bits and status. A decoder alone is quickest on many frames at once."""
+    # Levels are made at once, while the values are in the processor's cache.
+    kept = ((bits, values if trial.stand_in else trial.symbols(values)) for bits, values in blocks)
+    sent, received = zip(*kept, strict=True)
     if not trial.is_coded:
-        bits, status = np.concatenate([block.values > 0 for block in blocks]), Status()
+        bits, status = (np.concatenate(received) > 0).view(np.uint8), Status()
     elif trial.stand_in:
-        bits, status = _decode_by_stand_in(trial, blocks)
+        bits, status = _decode_by_stand_in(trial, np.concatenate(received))
     else:
         decoder = engine if isinstance(engine, Engine) else ModelEngine(trial.decoding)
-        bits, status = _decode_by_engine(trial, blocks, decoder)
-    for number, block in enumerate(blocks):
+        bits, status = _decode_by_engine(trial, received, decoder)
+    for number, block in enumerate(sent):
         own = slice(number * trial.block_frames, (number + 1) * trial.block_frames)
-        yield bits[own] != block.bits, {name: values[own] for name, values in status.items()}
+        yield bits[own] != block, {name: values[own] for name, values in status.items()}
 
 
 def _received_apart(
-    trial: Trial, blocks: list[Block], engine: Engine | ChainEngine | None
+    trial: Trial, blocks: Iterator[Block], engine: Engine | ChainEngine | None
 ) -> Iterator[tuple[Flags, Status]]:
     """The same through all the stages, for the frames that were sent, whether good or not."""
     link, guard = trial.link, trial.guard_frames
@@ -117,13 +121,12 @@ def engine_for(trial: Trial, *, may_fall_back: bool = False) -> Engine | ChainEn
 
     Elaborating a core takes longer than a job, so each thread keeps its latest engines.
     """
-    if trial.engine == "model":
+    if not trial.needs_compiling:
         return None
-    engines = vars(_thread).setdefault("engines", {})
-    if (key := built_for(trial)) not in engines:
-        link = trial.link
-        where = EngineChoice("rtl", needs_hardware=not may_fall_back)
-        if not (engine := where.start(link, [link.decoder])):
+    engines, name = vars(_thread).setdefault("engines", {}), "native" if trial.is_native else "rtl"
+    if (key := (name, built_for(trial))) not in engines:
+        where = EngineChoice(name, needs_hardware=not may_fall_back)
+        if not (engine := where.start(trial.link, [trial.link.decoder])):
             return None
         if len(engines) >= 8:
             del engines[next(iter(engines))]
@@ -136,8 +139,9 @@ def built_for(trial: Trial) -> object:
     return trial.decoding if trial.has_code else (trial.description, trial.stages)
 
 
-def _decode_by_engine(trial: Trial, blocks: list[Block], engine: Engine) -> tuple[Bits, Status]:
-    symbols = [trial.symbols(block.values) for block in blocks]
+def _decode_by_engine(
+    trial: Trial, symbols: Sequence[Symbols], engine: Engine
+) -> tuple[Bits, Status]:
     if engine.name != "rtl":  # a board's clocks are mostly its link's
         decoded = engine.decode(np.concatenate(symbols))
     else:
@@ -183,10 +187,9 @@ def find_stand_in(name: str) -> Callable[..., Any]:
     return function
 
 
-def _decode_by_stand_in(trial: Trial, blocks: list[Block]) -> tuple[Bits, Status]:
+def _decode_by_stand_in(trial: Trial, values: Reals) -> tuple[Bits, Status]:
     assert trial.stand_in
     function = find_stand_in(trial.stand_in)
-    values = np.concatenate([block.values for block in blocks])
     symbols, frames = trial.symbols(values), len(values)
     try:
         result = function(trial.decoding, symbols.copy(), trial.ratios(values))

@@ -36,9 +36,9 @@ class Tally:
     @classmethod
     def of(cls, values: Indices) -> Self:
         """Tally a value for each frame."""
-        values = np.asarray(values, np.int64)
-        dropped = np.where(values < _EXACT_BELOW, 0, np.frexp(values)[1] - _KEPT_BITS)
-        return cls(int(values.sum()), Counter((values >> dropped << dropped).tolist()))
+        whole = np.asarray(values, np.int64).tolist()
+        dropped = (each.bit_length() - _KEPT_BITS if each >= _EXACT_BELOW else 0 for each in whole)
+        return cls(sum(whole), Counter(v >> d << d for v, d in zip(whole, dropped, strict=True)))
 
     def quantile(self, share: float) -> int:
         """The least value that at least this share of the frames do not exceed."""
@@ -80,21 +80,22 @@ class Counts:
     def of_block(cls, wrong: Flags, status: Status, *, gap: int) -> Self:
         """Count ``(frames, bits)`` errors, of which ``gap`` right bits in a row end an event."""
         frames, length = wrong.shape
+        work = {name: Tally.of(values) for name, values in status.items()}
+        right = cls(blocks=1, bits=wrong.size, frames=frames, work=work)
+        if not wrong.any():
+            return right
         frame, place = np.divmod(np.flatnonzero(wrong), length)
         errors = np.bincount(frame, minlength=frames)
         continued = (np.diff(frame) == 0) & (np.diff(place) <= gap)
         checks = {name: status[name] for name in CHECKS & status.keys()}
-        return cls(
-            blocks=1,
-            bits=wrong.size,
-            frames=frames,
+        return replace(
+            right,
             bit_errors=len(frame),
             squared_errors=int(errors @ errors),
             events=len(frame) - int(continued.sum()),
             frame_errors=int(np.count_nonzero(errors)),
             undetected=int(np.count_nonzero(errors * verdict(status) * has_verdict(status))),
             passed_checks=int(np.count_nonzero(errors * verdict(checks) * bool(checks))),
-            work={name: Tally.of(values) for name, values in status.items()},
         )
 
     @property

@@ -48,7 +48,7 @@ def run_sweep(
     ebn0_db: npt.ArrayLike,
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
-    engine: str | EngineChoice = "model",
+    engine: str | EngineChoice = "native",
     port: str | None = None,
     events: int = 100,
     max_bits: float | None = None,
@@ -89,12 +89,13 @@ def run_sweep(
             choices,
             varied,
             _decibels(ebn0_db),
-            engine=where.engine,
+            engine="model" if where.engine == "native" else where.engine,
             label=label,
             has_tester=board.has_tester if board else lambda _: simulated,
             make_link=partial(board_link, built=board.description) if board else Choices.link,
         )
-        trials = [replace(trial, physical=board is not None) for trial in trials]
+        how: dict[str, Any] = {"physical": board is not None, "is_native": where.engine == "native"}
+        trials = [replace(trial, **how) for trial in trials]
         if (needs_frames or max_frames) and not all(trial.description.frame for trial in trials):
             raise InputError("`max_frames` and a target FER count frames; give `frame`")
         is_carried = any(trial.engine == "board" and trial.noise != TESTER for trial in trials)
@@ -156,7 +157,7 @@ def _stop(events: int, max_bits: float | None, max_frames: float | None) -> Stop
 
 def _check_workers(where: EngineChoice, workers: int | None, scheduler: str | None) -> None:
     if where.opened:
-        raise InputError("a sweep opens its own engines; give `engine='model'`, rtl or a `port`")
+        raise InputError("a sweep opens its own engines; give `engine` as a name, or a `port`")
     if workers is not None:
         require_range("`workers`", workers, 1, 1024)
     if (workers or 1) > 1 and scheduler:
@@ -192,9 +193,10 @@ def _prepare(trials: list[Trial], on_cluster: bool) -> list[Trial]:
         if os.getcwd() not in sys.path:
             sys.path.append(os.getcwd())
         find_stand_in(str(name))
-    simulated = {built_for(t): t for t in trials if t.engine == "rtl" and not on_cluster}
-    missing = {key for key, t in simulated.items() if not engine_for(t, may_fall_back=True)}
-    return [replace(t, engine="model") if built_for(t) in missing else t for t in trials]
+    compiled = {built_for(t): t for t in trials if t.needs_compiling and not on_cluster}
+    missing = {key for key, t in compiled.items() if not engine_for(t, may_fall_back=True)}
+    in_model = partial(replace, engine="model", is_native=False)
+    return [in_model(trial) if built_for(trial) in missing else trial for trial in trials]
 
 
 def _resume(file: Path, trials: Sequence[Trial], restart: bool) -> None:

@@ -14,7 +14,7 @@ from viterbium.sim_model.base.errors import require_range, require_size
 from viterbium.sim_model.channel.awgn import noise_sigma
 from viterbium.sim_model.channel.channels import Channel
 from viterbium.sim_model.channel.generators import prbs_state
-from viterbium.sim_model.channel.quantiser import quantise, step_for
+from viterbium.sim_model.channel.quantiser import levels_of, step_for
 from viterbium.sim_model.channel.tester_noise import alias_table, level_weights
 from viterbium.sim_model.stages.decode import Decode
 from viterbium.sim_model.stages.quantise import Quantise
@@ -70,6 +70,8 @@ class Trial:
         The link's, if Reed-Solomon makes that matter.
     engine
         ``model``, ``rtl`` or ``board``.
+    is_native
+        Whether ``native`` does the model's work. Its counts are the model's, and stored as such.
     physical
         Whether the board is a real one, whose counts must never be mixed with simulated ones.
     stand_in
@@ -92,6 +94,7 @@ class Trial:
     bit_order: str = "msb"
     channel: Channel = field(default_factory=Channel)
     engine: str = "model"
+    is_native: bool = field(default=False, compare=False, repr=False)
     physical: bool = False
     stand_in: str | None = None
     step: float | None = None
@@ -122,6 +125,7 @@ class Trial:
         if self.stand_in:
             object.__setattr__(self, "engine", "model")
             object.__setattr__(self, "physical", False)
+            object.__setattr__(self, "is_native", False)
 
     def _check_decoder(self) -> None:
         if self.is_coded and not self.is_stream and self.description.frame is None:
@@ -160,11 +164,16 @@ class Trial:
         """Whether the code is convolutional."""
         return isinstance(self.description, Description)
 
-    @property
+    @cached_property
     def decoding(self) -> Description:
         """What a convolutional decoder's engine is built for."""
         is_own = self.is_bare and isinstance(self.description, Description)
         return cast(Description, self.description) if is_own else self.link.decoding
+
+    @property
+    def needs_compiling(self) -> bool:
+        """Whether its engine is ``rtl`` or ``native``."""
+        return self.engine == "rtl" or self.is_native
 
     @property
     def is_bare(self) -> bool:
@@ -200,7 +209,7 @@ class Trial:
         """Uncounted bits at the start of a bare stream's piece. Its end has twice as many."""
         return 16 * self.decoding.code.memory if self.is_bare and self.is_stream else 0
 
-    @property
+    @cached_property
     def counted(self) -> slice:
         """The bits of a frame whose errors count."""
         if not self.is_bare:
@@ -208,7 +217,7 @@ class Trial:
         usual = _STREAM_STEPS - 3 * self._margin if self.is_stream else _UNCODED_FRAME
         return slice(self._margin, self._margin + (self.description.frame or usual))
 
-    @property
+    @cached_property
     def frame_bits(self) -> int:
         """Bits in each row of :attr:`Block.bits`."""
         return self.counted.stop + 2 * self._margin
@@ -219,7 +228,7 @@ class Trial:
         has_crc = self.is_bare and self.is_coded
         return self.frame_bits - self.description.check_bits * has_crc
 
-    @property
+    @cached_property
     def steps(self) -> int:
         """Trellis steps in each frame; with stages, as if they added nothing to its payload."""
         return self.frame_bits + (self.decoding.tail if self.has_code else 0)
@@ -231,7 +240,7 @@ class Trial:
             return self.frame_bits
         return self.decoding.code.memory if self.is_coded else 0
 
-    @property
+    @cached_property
     def block_frames(self) -> int:
         """Counted frames in a block."""
         return max(1 if self.is_bare else _BURST_FRAMES, BLOCK_BITS // self.frame_bits)
@@ -262,7 +271,7 @@ class Trial:
             rate /= 1 - tail * (sync.share if (sync := link.find(UncodedSync)) else 1)
         return float(rate)
 
-    @property
+    @cached_property
     def sigma(self) -> float:
         """The noise's standard deviation, in the units of the soft values."""
         return self.channel.sigma(noise_sigma(self.ebn0_db, self.rate))
@@ -283,7 +292,7 @@ class Trial:
         if not self.is_coded:
             return Block(payload, self.channel.receive(payload, self.sigma, rng))
         coded = self.decoding.puncture.remove(self.decoding.encode(payload))
-        bits = self.decoding.add_crc(payload)
+        bits = self.decoding.add_crc(payload) if self.description.crc else payload
         return Block(bits, self.channel.receive(np.ascontiguousarray(coded), self.sigma, rng))
 
     def _burst(self, payload: Bits, rng: np.random.Generator) -> npt.NDArray:
@@ -329,7 +338,7 @@ class Trial:
             counted_bits=self.counted.stop - self.counted.start,
         )
 
-    @property
+    @cached_property
     def level_width(self) -> float:
         """The quantiser's step, in the units of the soft values."""
         soft_bits = self.description.soft_bits
@@ -345,7 +354,7 @@ class Trial:
     def symbols(self, values: Reals) -> Symbols:
         """Quantise and depuncture a block's values to ``(frames, steps, n)``."""
         description = self.decoding
-        levels = quantise(values, description.soft_bits, step=self.level_width)
+        levels = levels_of(values, description.soft_bits, self.level_width)
         return description.puncture.restore(levels, self.steps, description.code.n)
 
     def ratios(self, values: Reals) -> Reals:
@@ -364,6 +373,7 @@ class Trial:
         stored = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         stored |= {"description": self.description.to_dict(), "channel": asdict(self.channel)}
         stored["stages"] = [{"name": stage.name, **stage.options()} for stage in self.stages]
+        del stored["is_native"]
         if self.bit_order == "msb":
             del stored["bit_order"]
         if self.is_bare:

@@ -25,7 +25,7 @@ from viterbium.sim_model import InputError
 @click.argument("path", metavar="[IN]", required=False)
 @description_options()
 @reading_options()
-@engine_options(waveform=True, bitstream=True)
+@engine_options(software=False, waveform=True, bitstream=True)
 @click.option(
     "--frames", type=click.IntRange(1), help="Random frames to send. [20; 1 for --bitstream]"
 )

@@ -6,15 +6,22 @@ from typing import Any
 import click
 
 from viterbium.boards.link.protocol import DEFAULT_BAUD
-from viterbium.lab.engines import EngineChoice
+from viterbium.lab.engines import ENGINES, EngineChoice
 from viterbium.scripts.options.describe import Decorator, grouped, is_typed
 
 
-def engine_options(*, waveform: bool = False, bitstream: bool = False) -> Decorator:
+def engine_options(
+    *, software: bool = True, waveform: bool = False, bitstream: bool = False
+) -> Decorator:
     """Give a command the engine's options, as its argument ``where``."""
-    engines = click.Choice(["rtl", "model", "board"])
+    names = ["native", "model"] * software + ["rtl", "board"]
     options = [
-        click.Option(["--engine"], type=engines, help="[rtl; board with --port]"),
+        click.Option(
+            ["--engine"],
+            type=click.Choice(list(ENGINES)),
+            metavar="|".join(names),
+            help=f"[{names[0]}; board with --port]",
+        ),
         click.Option(["--port"], help="The board's serial port, or `sim` for a simulated board."),
         click.Option(
             ["--baud"],
@@ -32,7 +39,9 @@ def engine_options(*, waveform: bool = False, bitstream: bool = False) -> Decora
                 ["--bitstream"], type=Path, metavar="FILE", help="Simulate what `build` made."
             )
         )
-    return grouped("where", options, lambda **values: EngineChoice.of("rtl", **_in_force(values)))
+    return grouped(
+        "where", options, lambda **values: EngineChoice.of(names[0], **_in_force(values))
+    )
 
 
 def _in_force(values: dict[str, Any]) -> dict[str, Any]:

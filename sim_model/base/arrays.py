@@ -22,7 +22,8 @@ ERASED = -1
 def as_bits(values: npt.ArrayLike) -> Bits:
     """Return ``values`` as an array of bits, refusing anything but 0 and 1."""
     array = np.asarray(values)
-    if array.ndim == 0 or ((array != 0) & (array != 1)).any():
+    is_wrong = array > 1 if array.dtype == np.uint8 else (array != 0) & (array != 1)
+    if array.ndim == 0 or is_wrong.any():
         raise InputError("bits must be an array of 0s and 1s")
     return array.astype(np.uint8, copy=False)
 

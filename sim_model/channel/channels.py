@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from viterbium.sim_model.base.arrays import Bits, Reals
 from viterbium.sim_model.base.errors import InputError, require_range
+from viterbium.sim_model.base.seams import seam
 from viterbium.sim_model.channel.modulation import MODULATIONS, Modulation, Points
 
 KINDS = ("awgn", "bsc", "rayleigh", "impulse")
@@ -95,6 +97,9 @@ class Channel:
         A value is the log-likelihood ratio times ``sigma**2 / 2``. So without noise or fading,
         the weakest bits give ±1, as all of BPSK's do.
         """
+        if self.kind == "awgn" and self.constellation.bits == 1 and not self.interleave:
+            (seeds,) = cast(np.random.SeedSequence, rng.bit_generator.seed_seq).spawn(1)
+            return through_noise(coded, sigma, seeds)
         noise_rng, rng = rng.spawn(2)  # so that all kinds of channel share their noise
         if not self.interleave:
             return self._receive(coded, sigma, noise_rng, rng)
@@ -127,6 +132,12 @@ class Channel:
         variance = (sigma * unit) ** 2 / power
         ratios = constellation.demap(points, noise_variance=variance, exact=self.exact_demap)
         return ratios[:, :length] * (sigma**2 / 2)
+
+
+@seam
+def through_noise(coded: Bits, sigma: float, seeds: np.random.SeedSequence) -> Reals:
+    """The usual channel, BPSK in Gaussian noise."""
+    return sigma * np.random.default_rng(seeds).standard_normal(coded.shape) + (2.0 * coded - 1)
 
 
 def fading(frames: int, points: int, doppler: float | None, rng: np.random.Generator) -> Points:

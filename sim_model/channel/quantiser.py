@@ -5,6 +5,7 @@ import numpy.typing as npt
 
 from viterbium.sim_model.base.arrays import ERASED, Reals, Symbols
 from viterbium.sim_model.base.errors import InputError, require_range
+from viterbium.sim_model.base.seams import seam
 
 #: The automatic scale holds for this many symbols at a time.
 BLOCK = 64
@@ -50,6 +51,12 @@ def quantise(
         step = scale * step_for(local_amplitude(frames).reshape(reals.shape), soft_bits)
     elif not np.all(np.isfinite(step) & (step > 0)):
         raise InputError(f"`step` must be a number above 0, not {step}")
+    return levels_of(reals, soft_bits, step)
+
+
+@seam
+def levels_of(reals: Reals, soft_bits: int, step: Reals | float) -> Symbols:
+    """:func:`quantise`, once its arguments are known to be sound."""
     half = 1 << soft_bits - 1
     with np.errstate(over="ignore"):
         sureness = (np.abs(reals) / step).clip(0, half - 1).astype(np.int16)

@@ -11,6 +11,7 @@ import numpy.typing as npt
 
 from viterbium.sim_model.base.arrays import Bits, Indices, make_plain
 from viterbium.sim_model.base.errors import InputError, require_range, require_type
+from viterbium.sim_model.base.seams import seam
 
 #: The prefixes that state a bit order, and whether the lowest bit then taps the newest input.
 _IS_MIRRORED = {"gnuradio": True, "lsb": True, "msb": False}
@@ -213,16 +214,20 @@ def convolve(code: Code, bits: Bits, history: Bits | None = None) -> Bits:
 
     ``history`` holds the ``K - 1`` bits that came before, oldest first; zeros by default.
     """
-    steps = bits.shape[-1]
     if history is None:
         history = np.zeros((*bits.shape[:-1], code.memory), np.uint8)
-    line = np.concatenate([history, bits], axis=-1)
-    outputs = []
+    return encode_lines(code, np.concatenate([history, bits], axis=-1))
+
+
+@seam
+def encode_lines(code: Code, lines: Bits) -> Bits:
+    """:func:`convolve` for lines that begin with their history."""
+    steps, outputs = lines.shape[-1] - code.memory, []
     for generator in code.generators:
-        output = np.full(bits.shape, generator < 0, np.uint8)
+        output = np.full((*lines.shape[:-1], steps), generator < 0, np.uint8)
         for tap in range(code.constraint_length):
             if abs(generator) >> tap & 1:
-                output ^= line[..., tap : tap + steps]
+                output ^= lines[..., tap : tap + steps]
         outputs.append(output)
     return np.stack(outputs, axis=-1)
 

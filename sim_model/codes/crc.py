@@ -9,6 +9,7 @@ import numpy.typing as npt
 
 from viterbium.sim_model.base.arrays import Bits, Flags, as_bits, make_plain
 from viterbium.sim_model.base.errors import InputError, require_range, require_type
+from viterbium.sim_model.base.seams import seam
 from viterbium.sim_model.codes.code import reverse_bits
 
 Registers = npt.NDArray[np.uint64]
@@ -86,8 +87,7 @@ class Crc:
         start = np.uint64(self.init) if registers is None else registers
         register = np.full(bits.shape[:-1], start << spare, np.uint64)
         whole = bits.shape[-1] // 8 * 8
-        for byte in np.moveaxis(np.packbits(bits[..., :whole], axis=-1), -1, 0):
-            register = (register << np.uint64(8)) ^ self._table[(register >> np.uint64(56)) ^ byte]
+        register = shift_bytes(self._table, register, np.packbits(bits[..., :whole], axis=-1))
         for bit in np.moveaxis(bits[..., whole:], -1, 0):
             register = self._shift(register, bit)
         return register >> spare
@@ -157,3 +157,11 @@ class Crc:
         for _ in range(8):
             table = self._shift(table, 0)
         return table
+
+
+@seam
+def shift_bytes(table: Registers, registers: Registers, data: Bits) -> Registers:
+    """The registers after each one's row of ``data``, by the table of what a byte leaves behind."""
+    for byte in np.moveaxis(data, -1, 0):
+        registers = (registers << np.uint64(8)) ^ table[(registers >> np.uint64(56)) ^ byte]
+    return registers

@@ -94,11 +94,15 @@ class Puncture:
 
     def remove(self, coded: npt.NDArray, first_step: int = 0) -> npt.NDArray:
         """Puncture ``(..., steps, n)`` to the serial ``(..., sent)``."""
-        steps, n = coded.shape[-2:]
+        *rows, steps, n = coded.shape
+        if self == UNPUNCTURED:
+            return coded.reshape(*rows, steps * n).copy()
         return coded[..., self.mask(steps, n, first_step)]
 
     def restore(self, received: Symbols, steps: int, n: int, first_step: int = 0) -> Symbols:
         """Depuncture ``(..., sent)`` to ``(..., steps, n)``, with an erasure in each gap."""
+        if self == UNPUNCTURED and received.shape[-1] == steps * n:
+            return received.astype(np.int16).reshape(*received.shape[:-1], steps, n)
         mask = self.mask(steps, n, first_step)
         if received.shape[-1] != mask.sum():
             raise InputError(

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from viterbium.sim_model.base.arrays import Flags, Indices
+from viterbium.sim_model.base.seams import seam
 from viterbium.sim_model.codes.galois import Bytes, Field
 
 #: CCSDS's dual basis is that of the first eight powers of alpha to this.
@@ -80,6 +81,7 @@ class ReedSolomonCode:
             words[:, place : place + self.parity + 1] ^= multiple
         return np.hstack([data, self.as_sent[words[:, -self.parity :]]])
 
+    @seam
     def decode(self, words: Bytes) -> tuple[Bytes, Indices, Flags]:
         """For each row: the codeword within :attr:`reach`, the bytes changed, and if there is one.
 

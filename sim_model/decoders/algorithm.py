@@ -60,6 +60,10 @@ class Algorithm(ABC):
         """Start a stream, or a frame of a description that sets no ``max_frame``."""
         raise NotImplementedError(f"{self.name} needs either open_long_frame or stores_frames")
 
+    def one_pass(self, task: Task) -> Any:
+        """If it decodes a frame by one pass of the Viterbi algorithm: that pass's ``Schedule``."""
+        return None
+
     def status_widths(self, task: Task) -> dict[str, int]:
         """The algorithm's own status fields, with their widths in bits."""
         return {}

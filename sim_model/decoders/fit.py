@@ -19,6 +19,7 @@ from typing import Self
 import numpy as np
 
 from viterbium.sim_model.base.arrays import ERASED, Bits, Flags, Indices, Symbols
+from viterbium.sim_model.base.seams import seam
 from viterbium.sim_model.channel.likelihoods import level_chances
 from viterbium.sim_model.decoders.task import Task
 
@@ -80,6 +81,7 @@ class Fit:
         """The top bits of a level that the tables tell apart."""
         return len(self.tables[0]).bit_length() - 1
 
+    @seam
     def totals(self, symbols: Symbols, before: Indices | int = 0) -> Indices:
         """The ``(..., tables)`` scores after oriented ``(..., steps, n)``, from ``before``."""
         tables = np.array(self.tables, np.int16)
@@ -98,7 +100,7 @@ class Fit:
 
     def passes(self, totals: Indices) -> Flags:
         """Whether each frame fits, by the totals at its end."""
-        return np.asarray((totals + self.credit >= 0).any(axis=-1))
+        return np.asarray(np.maximum.reduce(totals, axis=-1) >= -self.credit)
 
 
 def oriented(symbols: Symbols, coded: Bits, soft_bits: int) -> Symbols:

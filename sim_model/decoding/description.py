@@ -1,6 +1,7 @@
 """The one description that drives the model, the cores, manifests and bitstreams."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 from viterbium.sim_model.base.arrays import make_plain
@@ -180,7 +181,7 @@ class Description(Task):
             widths["corrected"] = CORRECTED_WIDTH
         return widths | self.decoder.status_widths(self) | ({"good": 1} if self.status else {})
 
-    @property
+    @cached_property
     def fit(self) -> Fit:
         """The test of a frame's fit to its symbols.
 

@@ -1,6 +1,7 @@
 """What the model, a simulated core and a board have in common: symbols in, frames out."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from typing import ClassVar, Self
 
 import numpy as np
@@ -61,9 +62,8 @@ class Engine(ABC):
             raise InputError(
                 f"symbols must be shaped (steps, n) or (frames, steps, n), not {frames.shape}"
             )
-        last = np.zeros(frames.shape[:-1], bool)
-        last[..., -1] = True
-        return self.feed(frames.reshape(-1, frames.shape[-1]), last.ravel())
+        levels = self._levels(frames.reshape(-1, frames.shape[-1]))
+        return self._decode(levels.reshape(-1, *frames.shape[-2:]))
 
     def feed(self, symbols: npt.ArrayLike, last: npt.ArrayLike = False) -> Decoded:
         """Take ``(steps, n)`` levels, and return the output that is ready.
@@ -72,20 +72,33 @@ class Engine(ABC):
         A frame that has ended is returned in full. How the symbols are cut into calls never
         changes the output as a whole.
         """
-        levels, flags = np.asarray(symbols), np.asarray(last, bool)
-        n, top = self.symbols_a_step, (1 << self.description.soft_bits) - 1
-        if levels.ndim != 2 or levels.shape[1] != n:
-            raise InputError(f"symbols must be shaped (steps, {n}), not {levels.shape}")
-        if levels.dtype.kind not in "iub" or ((levels < ERASED) | (levels > top)).any():
-            raise InputError(f"symbols must be integers from 0 to {top}, or ERASED; see quantise()")
+        levels, flags = self._levels(np.asarray(symbols)), np.asarray(last, bool)
         if flags.ndim == 0 and (len(levels) or not flags):
             flags = flags & (np.arange(len(levels)) == len(levels) - 1)
         if flags.shape != levels.shape[:1]:
             raise InputError("last must hold a flag for each step, or one for the final step")
-        return self._feed(levels.astype(np.int16, copy=False), flags)
+        return self._feed(levels, flags)
+
+    def _levels(self, levels: npt.NDArray) -> Symbols:
+        n, top = self.symbols_a_step, (1 << self.description.soft_bits) - 1
+        if levels.ndim != 2 or levels.shape[1] != n:
+            raise InputError(f"symbols must be shaped (steps, {n}), not {levels.shape}")
+        is_whole = levels.dtype.kind in "iub"
+        if not is_whole or int(levels.min(initial=0)) < ERASED or int(levels.max(initial=0)) > top:
+            raise InputError(f"symbols must be integers from 0 to {top}, or ERASED; see quantise()")
+        return levels.astype(np.int16, copy=False)
+
+    def _decode(self, frames: Symbols) -> Decoded:
+        last = np.zeros(frames.shape[:-1], bool)
+        last[:, -1] = True
+        return self._feed(frames.reshape(-1, frames.shape[-1]), last.ravel())
 
     @abstractmethod
     def _feed(self, symbols: Symbols, last: Flags) -> Decoded: ...
+
+    def at_work(self) -> AbstractContextManager[None]:
+        """A block around the work of a whole link, whose other stages it may speed up."""
+        return nullcontext()
 
     def close(self) -> None:  # noqa: B027 (the model holds nothing)
         """Release the simulation or the port."""

@@ -12,9 +12,6 @@ from viterbium.sim_model.decoding.description import Description
 from viterbium.sim_model.decoding.engine import Decoded, Engine
 from viterbium.sim_model.decoding.status import StatusTally
 
-#: Longer frames are decoded piece by piece, where the description sets no limit.
-_LONG_STEPS = 4096
-
 
 def decode(description: Description, symbols: npt.ArrayLike) -> Decoded:
     """Decode one frame of ``(steps, n)`` levels, or ``(frames, steps, n)``, in the golden model.
@@ -34,11 +31,19 @@ class ModelEngine(Engine):
     """The golden model. Every core must return what this returns."""
 
     name = "model"
+    #: Longer frames are decoded piece by piece, where the description sets no limit.
+    long_steps = 4096
 
     def __init__(self, description: Description) -> None:
         super().__init__(description)
         self._held = erased(0, description.code.n)  # the start of a frame that has not ended
         self._long: _LongFrame | None = None
+        self._algorithm = description.decoder.without_target()
+
+    def _decode(self, frames: Symbols) -> Decoded:
+        if self._long or len(self._held) or not len(frames) or self._is_long(frames.shape[1]):
+            return super()._decode(frames)
+        return self._decode_frames(frames)
 
     def _feed(self, symbols: Symbols, last: Flags) -> Decoded:
         ends = np.flatnonzero(last) + 1
@@ -59,7 +64,7 @@ class ModelEngine(Engine):
         return Decoded.join(parts)
 
     def _is_long(self, steps: int) -> bool:
-        return self.description.max_steps is None and steps > _LONG_STEPS
+        return self.description.max_steps is None and steps > self.long_steps
 
     def _continue_frame(self, symbols: Symbols, last: bool) -> Decoded:
         description = self.description
@@ -82,9 +87,10 @@ class ModelEngine(Engine):
     def _decode_frames(self, frames: Symbols) -> Decoded:
         description = self.description
         count, steps, n = frames.shape
-        padding = erased(count, max(0, description.min_steps - steps), n)
-        frames = np.concatenate([frames[:, : description.max_steps], padding], axis=1)
-        bits, own_status = description.decoder.without_target().decode_frames(description, frames)
+        frames = frames[:, : description.max_steps]
+        if (missing := description.min_steps - steps) > 0:
+            frames = np.concatenate([frames, erased(count, missing, n)], axis=1)
+        bits, own_status = self._algorithm.decode_frames(description, frames)
         bits = message_of(description.code, bits)
         tally = StatusTally(description, count)
         tally.add(frames, bits)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from viterbium.sim_model.base.arrays import ERASED, Bits, Symbols
-from viterbium.sim_model.codes.code import convolve
+from viterbium.sim_model.base.arrays import ERASED, Bits, Indices, Symbols
+from viterbium.sim_model.base.seams import seam
+from viterbium.sim_model.codes.code import Code, encode_lines
 from viterbium.sim_model.codes.coding import Termination
 from viterbium.sim_model.codes.crc import Registers
 from viterbium.sim_model.codes.feedback import register_bits_of
@@ -21,18 +22,36 @@ class Reencoder:
         self._history = np.zeros((frames, description.code.memory), np.uint8)
 
     def oriented(self, symbols: Symbols, bits: Bits) -> Symbols:
-        """``(frames, steps, n)`` symbols, :func:`oriented` by their ``(frames, bits)``.
+        """``(frames, steps, n)`` symbols, :func:`oriented` by their ``(frames, bits)``."""
+        lines, description = self.lines(bits, symbols.shape[1]), self._description
+        return oriented_by(description.code, symbols, lines, description.soft_bits)
+
+    def lines(self, bits: Bits, steps: int) -> Bits:
+        """For each frame, the K - 1 register bits before these ``steps``, and one for each.
 
         Steps beyond the bits are the zero tail. A tail-biting frame must come in one piece.
         """
-        description, code = self._description, self._description.code
-        if description.termination == Termination.TAIL_BITING:
-            self._history = bits[:, -code.memory :]
-        inputs = register_bits_of(code, bits, self._history)
-        inputs = np.pad(inputs, [(0, 0), (0, symbols.shape[1] - bits.shape[1])])
-        coded = convolve(code, inputs, self._history)
-        self._history = np.concatenate([self._history, inputs], axis=1)[:, -code.memory :]
-        return oriented(symbols, coded, description.soft_bits)
+        code, (frames, count) = self._description.code, bits.shape
+        memory, wraps = code.memory, self._description.termination == Termination.TAIL_BITING
+        lines = np.zeros((frames, memory + steps), np.uint8)
+        lines[:, :memory] = bits[:, -memory:] if wraps else self._history
+        lines[:, memory : memory + count] = register_bits_of(code, bits, lines[:, :memory])
+        self._history = lines[:, -memory:]
+        return lines
+
+
+@seam
+def oriented_by(code: Code, symbols: Symbols, lines: Bits, soft_bits: int) -> Symbols:
+    """The symbols, :func:`oriented` by the encoder's :meth:`Reencoder.lines`."""
+    return oriented(symbols, encode_lines(code, lines), soft_bits)
+
+
+@seam
+def add_to_sums(description: Description, symbols: Symbols, lines: Bits, sums: Indices) -> None:
+    """Each frame's row of ``sums`` has its corrections, and then the totals of its fit."""
+    symbols = oriented_by(description.code, symbols, lines, description.soft_bits)
+    sums[:, 0] += corrections(symbols, description.soft_bits).sum(axis=(1, 2))
+    sums[:, 1:] = description.fit.totals(symbols, sums[:, 1:])
 
 
 class StatusTally:
@@ -44,13 +63,10 @@ class StatusTally:
 
     def __init__(self, description: Description, frames: int) -> None:
         self._description, self._encoder = description, Reencoder(description, frames)
-        self._corrected = np.zeros(frames, np.int64)
-        self._heard = np.zeros(frames, bool)
-        self._fit = description.fit
-        self._scores = np.zeros((frames, len(self._fit.tables)), np.int64)
+        self._sums = np.zeros((frames, 1 + len(description.fit.tables)), np.int64)
+        self._heard, self._passes = np.zeros((2, frames), bool)
         self._register: Registers | None = None
         self._undivided = np.zeros((frames, 0), np.uint8)  # may yet turn out to be the CRC
-        self._passes = np.zeros(frames, bool)
 
     def add(self, symbols: Symbols, bits: Bits) -> None:
         """Take ``(frames, steps, n)`` symbols and their ``(frames, bits)``.
@@ -60,9 +76,7 @@ class StatusTally:
         description = self._description
         if not description.status:
             return
-        symbols = self._encoder.oriented(symbols, bits)
-        self._corrected += corrections(symbols, description.soft_bits).sum(axis=(1, 2))
-        self._scores = self._fit.totals(symbols, self._scores)
+        add_to_sums(description, symbols, self._encoder.lines(bits, symbols.shape[1]), self._sums)
         if not (crc := description.crc):
             return
         self._heard |= (symbols != ERASED).any(axis=(1, 2))
@@ -80,14 +94,16 @@ class StatusTally:
 
         A frame never passes its CRC if its length is bad, or if the search gave it up.
         """
-        widths = self._description.status_widths
-        is_whole = np.logical_not(own.get("gave_up", 0) | bad_length)
-        status = {
-            "crc_ok": (self._passes & self._heard & is_whole).astype(np.int64),
-            "bad_length": np.full(len(self._corrected), bad_length, np.int64),
-            "corrected": self._corrected.clip(max=(1 << CORRECTED_WIDTH) - 1),
-        }
-        status = {name: values for name, values in status.items() if name in widths} | own
+        widths, sums, status = self._description.status_widths, self._sums, Status()
+        if "crc_ok" in widths:
+            is_whole = np.logical_not(own.get("gave_up", 0) | bad_length)
+            status["crc_ok"] = (self._passes & self._heard & is_whole).astype(np.int64)
+        if "bad_length" in widths:
+            status["bad_length"] = np.full(len(sums), bad_length, np.int64)
+        if "corrected" in widths:
+            status["corrected"] = np.minimum(sums[:, 0], (1 << CORRECTED_WIDTH) - 1)
+        status |= own
         if "good" in widths:
-            status["good"] = verdict(status | {"fits": self._fit.passes(self._scores)})
+            fits = self._description.fit.passes(sums[:, 1:]).astype(np.int64)
+            status["good"] = verdict(status | {"fits": fits})
         return status

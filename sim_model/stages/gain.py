@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from viterbium.sim_model.base.arrays import ERASED, Indices, Symbols
+from viterbium.sim_model.base.arrays import ERASED, Symbols
 from viterbium.sim_model.base.errors import InputError
 from viterbium.sim_model.base.options import option
+from viterbium.sim_model.base.seams import seam
 from viterbium.sim_model.streams.piece import Piece, Pieces
 from viterbium.sim_model.streams.port import Kind, Port
 from viterbium.sim_model.streams.stage import Run, Stage, planned
@@ -17,6 +18,8 @@ SAMPLE_ZERO = 1 << SAMPLE_BITS - 1
 #: The gain holds for a block of samples. It comes from some blocks, the last but one the newest.
 #: So it settles within 96 samples, which is less than a short preamble.
 GAIN_BLOCK, GAIN_BLOCKS = 16, 4
+#: The samples before a block that its gain comes from, or that it skips.
+CONTEXT = (GAIN_BLOCKS + 1) * GAIN_BLOCK
 #: The mean magnitude that is assumed before a stream starts.
 FIRST_MAGNITUDE = 32
 #: The offset holds for a longer block, as the data must average out in it. It comes from all
@@ -58,45 +61,43 @@ class Gain(Stage):
             )
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
-        control = _Control(self.soft_bits, self.removes_offset)
-        for piece in pieces:
-            yield Piece.of_stream(control.feed(piece.values.astype(np.int64)), piece.is_last)
-
-
-class _Control:
-    """One stream's gain and offset."""
-
-    def __init__(self, soft_bits: int, removes_offset: bool) -> None:
-        self._soft_bits, self._removes_offset = soft_bits, removes_offset
         # The samples of the unfinished offset block are read again, after those that set its gain.
-        self._context = (GAIN_BLOCKS + 1) * GAIN_BLOCK
-        self._held = np.full(self._context, FIRST_MAGNITUDE)
-        #: The leaky sum for the unfinished block and for the next. This start gives no offset.
-        self._totals = [-OFFSET_WEIGHT // 2] * 2
+        held = np.full(CONTEXT, FIRST_MAGNITUDE, np.int16)
+        totals = [-OFFSET_WEIGHT // 2] * 2  # this start gives no offset
+        for piece in pieces:
+            known = np.concatenate([held, piece.values], dtype=np.int16, casting="unsafe")
+            levels = controlled(known, totals, self.soft_bits, self.removes_offset)
+            levels, count = levels[len(held) - CONTEXT :], len(levels)
+            levels[piece.values == 0] = ERASED
+            held = known[count - count % OFFSET_BLOCK :]
+            yield Piece.of_stream(levels, piece.is_last)
 
-    def feed(self, samples: Indices) -> Symbols:
-        known = np.concatenate([self._held, samples])
-        done, count = len(self._held) - self._context, len(known) - self._context
-        whole = count - count % OFFSET_BLOCK
-        self._held = known[whole:]
-        magnitudes = np.abs(np.pad(known, (0, -count % GAIN_BLOCK)))
-        sums = magnitudes.reshape(-1, GAIN_BLOCK).sum(axis=1)
-        totals = np.convolve(sums, np.ones(GAIN_BLOCKS, int), "valid") if count else sums[:0]
-        # In quarters, and odd so that it is never 0.
-        means = np.repeat(4 * totals // (GAIN_BLOCK * GAIN_BLOCKS) | 1, GAIN_BLOCK)[:count]
 
-        # To remove an offset takes half levels, and twice the range.
-        spare, half = int(self._removes_offset), 1 << self._soft_bits - 1
-        sizes = (magnitudes[self._context :][:count] << self._soft_bits + spare) // means
-        sizes = np.minimum(sizes, (half << 2 * spare) - 1)
-        values = np.where(known[self._context :] < 0, ~sizes, sizes)
-        if self._removes_offset:
-            for total in values[:whole].reshape(-1, OFFSET_BLOCK).sum(axis=1).tolist():
-                self._totals.append(self._totals[-1] - (self._totals[-1] >> OFFSET_LEAK) + total)
-            # A value lies half a unit above its number, so this rounds the mean.
-            offsets = np.array(self._totals) // OFFSET_WEIGHT + 1
-            values = (values - np.repeat(offsets, OFFSET_BLOCK)[:count]) >> 1
-            self._totals = self._totals[-2:]
-        levels = (values.clip(-half, half - 1) + half).astype(np.int16)[done:]
-        levels[samples == 0] = ERASED
-        return levels
+@seam
+def controlled(known: Symbols, totals: list[int], soft_bits: int, removes_offset: bool) -> Symbols:
+    """A level for each of the samples that follow the first ``CONTEXT``.
+
+    ``totals`` holds the offset's leaky sum for their first block and for the next. It is moved on
+    past their whole blocks.
+    """
+    count = len(known) - CONTEXT
+    magnitudes = np.abs(np.pad(known.astype(np.int64), (0, -count % GAIN_BLOCK)))
+    sums = magnitudes.reshape(-1, GAIN_BLOCK).sum(axis=1)
+    windows = np.convolve(sums, np.ones(GAIN_BLOCKS, int), "valid") if count else sums[:0]
+    # In quarters, and odd so that it is never 0.
+    means = np.repeat(4 * windows // (GAIN_BLOCK * GAIN_BLOCKS) | 1, GAIN_BLOCK)[:count]
+
+    # To remove an offset takes half levels, and twice the range.
+    spare, half = int(removes_offset), 1 << soft_bits - 1
+    sizes = (magnitudes[CONTEXT:][:count] << soft_bits + spare) // means
+    sizes = np.minimum(sizes, (half << 2 * spare) - 1)
+    values = np.where(known[CONTEXT:] < 0, ~sizes, sizes)
+    if removes_offset:
+        blocks = values[: count - count % OFFSET_BLOCK].reshape(-1, OFFSET_BLOCK)
+        for total in blocks.sum(axis=1).tolist():
+            totals.append(totals[-1] - (totals[-1] >> OFFSET_LEAK) + total)
+        # A value lies half a unit above its number, so this rounds the mean.
+        offsets = np.array(totals) // OFFSET_WEIGHT + 1
+        values = (values - np.repeat(offsets, OFFSET_BLOCK)[:count]) >> 1
+        del totals[:-2]
+    return (values.clip(-half, half - 1) + half).astype(np.int16)

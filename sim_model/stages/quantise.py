@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from viterbium.sim_model.base.arrays import ERASED, Symbols
+from viterbium.sim_model.base.arrays import ERASED, Reals, Symbols
 from viterbium.sim_model.base.errors import require_size
 from viterbium.sim_model.base.options import option
+from viterbium.sim_model.base.seams import seam
 from viterbium.sim_model.channel.quantiser import StreamQuantiser, quantise
 from viterbium.sim_model.stages.gain import SAMPLE_BITS, SAMPLE_ZERO
 from viterbium.sim_model.streams.piece import Piece, Pieces
@@ -69,13 +70,18 @@ def _samples(pieces: Pieces, sign: int, step: float | None) -> Pieces:
     stream = StreamQuantiser(SAMPLE_BITS, scale=2)
     for piece in pieces:
         if step:
-            with np.errstate(over="ignore"):
-                samples = np.rint(sign * piece.values / step)
+            samples = rounded(piece.values, sign * step)
         else:
             levels = stream.feed(sign * piece.values, piece.is_last)
-            samples = samples_of(levels) + (levels >= SAMPLE_ZERO)
-        samples = samples.clip(-SAMPLE_ZERO, SAMPLE_ZERO - 1).astype(np.int16)
+            samples = np.minimum(samples_of(levels) + (levels >= SAMPLE_ZERO), SAMPLE_ZERO - 1)
         yield Piece.of_stream(samples, piece.is_last)
+
+
+@seam
+def rounded(values: Reals, step: float) -> Symbols:
+    """The nearest samples, in units of ``step``."""
+    with np.errstate(over="ignore"):
+        return np.rint(values / step).clip(-SAMPLE_ZERO, SAMPLE_ZERO - 1).astype(np.int16)
 
 
 def samples_of(levels: Symbols) -> Symbols:

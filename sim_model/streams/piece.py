@@ -99,6 +99,8 @@ class Piece:
 
     def only(self, wanted: Flags) -> Self:
         """Some of the piece's whole frames."""
+        if wanted.all():
+            return type(self)(self.values, self.ends, self.status)
         status = {name: values[wanted] for name, values in self.status.items()}
         values = self.values[np.repeat(wanted, self.lengths)]
         return type(self)(values, np.cumsum(self.lengths[wanted]), status)
@@ -139,6 +141,9 @@ def with_marked_end(pieces: Iterable[Piece]) -> Pieces:
     """Hold a stream's newest value back, so that its end always has a value to carry ``last``."""
     held: Marks = {}
     for piece in pieces:
+        if not held and piece.is_last and len(piece.values):
+            yield piece
+            continue
         known = joined(held, piece.marks | {"values": piece.values})
         count = len(known["values"]) - (not piece.is_last)
         ready, held = part(known, slice(count)), part(known, slice(max(count, 0), None))

@@ -98,6 +98,7 @@ class Trim(Syncing):
 
     def receive(self, pieces: Pieces, run: Run) -> Pieces:
         for piece in whole_frames(pieces):
-            kept = (piece.ends - piece.lengths)[:, None] + self.lead + np.arange(self.frame)
-            marks = {name: each[kept.ravel()] for name, each in piece.marks.items()}
-            yield replace(Piece.of_rows(piece.values[kept], piece.status), marks=marks)
+            starts = (piece.ends - piece.lengths + self.lead).tolist()
+            cuts = [slice(start, start + self.frame) for start in starts]
+            marks = {name: [each[cut] for cut in cuts] for name, each in piece.marks.items()}
+            yield Piece.of_frames([piece.values[cut] for cut in cuts], piece.status, **marks)

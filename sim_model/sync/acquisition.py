@@ -12,12 +12,14 @@ random data, in quarters of a nat, for a signal at about 3.5 dB.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from operator import ne
 from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
 from viterbium.sim_model.base.arrays import ERASED, Bits, Indices, Symbols, erased
+from viterbium.sim_model.base.seams import seam
 from viterbium.sim_model.codes.code import Code, convolve
 from viterbium.sim_model.sync.watch import Next, Watch
 
@@ -82,6 +84,13 @@ class Plan:
         """The word's symbols that do not depend on the bits before it: ``(steps, 2)``."""
         return convolve(self.code, self.word)[self.code.memory :]
 
+    @cached_property
+    def tables(self) -> tuple[Symbols, Symbols]:
+        """The :func:`weights` and the :func:`costs`, each with an erasure's at its end."""
+        pairs = (weights(self.soft_bits), 0), (costs(self.soft_bits), ERASURE_COST)
+        weighed, paid = (np.append(*pair).astype(np.int16) for pair in pairs)
+        return weighed, paid
+
     @property
     def lead(self) -> int:
         """Steps of a cut before its frame."""
@@ -130,8 +139,6 @@ class Acquisition:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._weights = np.append(weights(plan.soft_bits), 0)
-        self._costs = np.append(costs(plan.soft_bits), ERASURE_COST)
         #: Beats before a cut's start that its match reads.
         self._before = max(1, len(plan.known) - plan.lead + 1)
         self._symbols, self._first = erased(2 * self._before), -self._before
@@ -173,58 +180,38 @@ class Acquisition:
         """
         plan, first = self._plan, self._searched
         span = len(plan.known) + known - first  # one more window, for an early lane
-        fits, signs = self._correlate(beats[len(beats) - span :])
-        each = np.array(
-            [
-                _early(fits[lane, 0], early[0]) + _early(fits[1 - lane, 1], early[1])
-                for lane, early in ORDERS
-            ]
-        )
-        qualities = each.max(axis=0)
-
-        def match_at(index: int, follows: bool = False) -> _Match:
-            order = int(each[:, index].argmax())
-            lane, early = ORDERS[order]
-            negated = signs[lane, 0, index + 1 - early[0]], signs[1 - lane, 1, index + 1 - early[1]]
-            return _Match(first + index, int(qualities[index]), order, negated, follows)
-
-        self._seen += map(match_at, np.flatnonzero(qualities >= OPENS).tolist())
-        for index in np.flatnonzero(qualities[: stop - first] >= plan.least).tolist():
-            start, quality, held = first + index, int(qualities[index]), self._open
+        rows = candidates(plan, beats[len(beats) - span :])
+        found = [
+            _Match(first + index, quality, order, (bool(one), bool(other)), follows=False)
+            for index, quality, order, one, other in rows.tolist()
+        ]
+        self._seen += (match for match in found if match.quality >= OPENS)
+        for match in (match for match in found if match.start < stop):
+            start, quality, held = match.start, match.quality, self._open
             if start != self._due and quality < OPENS:
                 continue
             follows = start == self._due and quality >= HOLDS
             is_inside = held and start < held.start + plan.lead + plan.frame
             if held and is_inside and not held.yields_to(quality):
                 continue
-            yield match_at(index, follows)
-
-    def _correlate(self, beats: Symbols) -> tuple[npt.NDArray, npt.NDArray]:
-        """By lane, output and window: that half of a quality, and whether the lane is negated."""
-        known, lanes = self._plan.known, np.ascontiguousarray(beats.T)
-        count = len(beats) - len(known) + 1
-        values, prices = (table.astype(np.int16)[lanes] for table in (self._weights, self._costs))
-        sums, paid = np.zeros((2, 2, count), np.int16), np.zeros((2, 1, count), np.int16)
-        for step, outputs in enumerate(known):
-            window = slice(step, step + count)
-            paid[:, 0] += prices[:, window]
-            for output, bit in enumerate(outputs):
-                (np.add if bit else np.subtract)(
-                    sums[:, output], values[:, window], sums[:, output]
-                )
-        return np.abs(sums) - paid, sums < 0
+            yield match._replace(follows=follows)
 
     def _close(self, beats: Symbols, stop: int) -> Cut:
         """End the open cut before ``stop``, if it has not ended by itself."""
         assert self._open
         plan, match, self._open = self._plan, self._open, None
         (lane, early), top = ORDERS[match.order], (1 << plan.soft_bits) - 1
-        places = np.arange(match.start, min(stop, match.start + plan.length)) - self._first
-        steps = np.stack([beats[places - early[0], lane], beats[places - early[1], 1 - lane]], 1)
-        steps = np.where(np.array(match.negated) & (steps != ERASED), top - steps, steps)
+        first, count = match.start - self._first, min(stop - match.start, plan.length)
+        starts = 2 * (first - early[0]) + lane, 2 * (first - early[1]) + 1 - lane
+        steps = beats.ravel()[starts[0] :][: 2 * count]
+        if starts[1] != starts[0] + 1 or any(match.negated):
+            columns = (beats.ravel()[start::2][:count] for start in starts)
+            pairs = zip(columns, match.negated, strict=True)
+            steps = np.stack([np.maximum(c ^ top, ERASED) if flips else c for c, flips in pairs], 1)
         beat = match.start + plan.lead - len(plan.word)
         offset = min(2 * (beat - early[0]) + lane, 2 * (beat - early[1]) + 1 - lane)
-        return Cut(steps, offset, match.negated[0], match.is_doubtful, self._next_word(match))
+        facts = match.negated[0], match.is_doubtful, self._next_word(match)
+        return Cut(steps.reshape(-1, 2), offset, *facts)
 
     def _next_word(self, match: _Match) -> Next:
         plan, (inverted, changed) = self._plan, self._plan.by_signs
@@ -232,13 +219,46 @@ class Acquisition:
             return Next.UNSEEN
 
         def in_place(other: _Match) -> Next:
-            negated = sum(np.not_equal(match.negated, other.negated))
+            negated = sum(map(ne, match.negated, other.negated))
             return (Next.IN_PLACE, changed, inverted)[negated if other.order == match.order else 1]
 
         due = match.start + plan.length
         near = plan.watch.near(due, self._seen)
         sightings = ((other.start - due, in_place(other)) for other in near)
         return plan.watch.next_word(sightings, follows=match.follows)
+
+
+@seam
+def candidates(plan: Plan, beats: Symbols) -> Indices:
+    """A row for each window of ``beats``, after the first, whose quality is at least the plan's.
+
+    It has the window's number, its quality, its best order, and whether each output is negated.
+    """
+    fits, signs = _correlate(plan, beats)
+    each = np.array(
+        [
+            _early(fits[lane, 0], early[0]) + _early(fits[1 - lane, 1], early[1])
+            for lane, early in ORDERS
+        ]
+    )
+    places = np.flatnonzero(each.max(axis=0) >= plan.least)
+    orders = each[:, places].argmax(axis=0)
+    lanes, one, other = np.array([(lane, *early) for lane, early in ORDERS])[orders].T
+    negated = signs[lanes, 0, places + 1 - one], signs[1 - lanes, 1, places + 1 - other]
+    return np.stack([places, each[orders, places], orders, *negated], axis=1)
+
+
+def _correlate(plan: Plan, beats: Symbols) -> tuple[npt.NDArray, npt.NDArray]:
+    """By lane, output and window: that half of a quality, and whether the lane is negated."""
+    count, lanes = len(beats) - len(plan.known) + 1, np.ascontiguousarray(beats.T)
+    values, prices = (table[lanes] for table in plan.tables)
+    sums, paid = np.zeros((2, 2, count), np.int16), np.zeros((2, 1, count), np.int16)
+    for step, outputs in enumerate(plan.known):
+        window = slice(step, step + count)
+        paid[:, 0] += prices[:, window]
+        for output, bit in enumerate(outputs):
+            (np.add if bit else np.subtract)(sums[:, output], values[:, window], sums[:, output])
+    return np.abs(sums) - paid, sums < 0
 
 
 def _early(values: Indices, beats: int) -> Indices:

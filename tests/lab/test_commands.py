@@ -37,11 +37,12 @@ def measure(line):
 
 
 def test_every_engine_gives_the_same_counts():
-    (model,), (rtl,) = measure(f"{MODEL} --ebn0 2"), measure(f"{BER} --ebn0 2")
+    (model,), (rtl,) = measure(f"{MODEL} --ebn0 2"), measure(f"{BER} --ebn0 2 --engine rtl")
+    (native,) = measure(f"{BER} --ebn0 2")
     (board,) = measure(f"{BER} --ebn0 2 --port sim --noise float")
     assert 1.02 < rtl.per_bit("clocks") < 1.2
     del rtl.counts.work["clocks"]
-    assert model.counts == rtl.counts == board.counts
+    assert model.counts == native.counts == rtl.counts == board.counts
     assert model.counts.events > 100
     assert [point.trial.engine for point in (model, rtl, board)] == ["model", "rtl", "board"]
 

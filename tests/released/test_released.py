@@ -74,7 +74,7 @@ def test_a_curve_of_paired_lanes_is_extended_and_one_of_plain_lanes_is_only_kept
     plain, paired = load_points(sample)
     for lanes in (2, 3):
         sweep = f"ber --code k3 --lanes {lanes} --ebn0 4 --max-bits 60000 --events 9999 --workers 1"
-        assert viterbium(f"{sweep} -o {copy}").lines
+        assert viterbium(f"{sweep} --engine rtl -o {copy}").lines
     points = load_points(copy)
     assert [point.trial.description.decoder.lanes for point in points] == [2, 3, 2]
     assert points[0] == plain and sample.read_text().splitlines()[1] in copy.read_text()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from viterbium.boards import RtlEngine
+from viterbium.toolchain.native import library
 from viterbium.toolchain.simulation import compiler
 
 
@@ -109,8 +110,12 @@ def test_without_a_compiler_both_commands_fall_back_and_say_so(viterbium, monkey
     monkeypatch.setenv("CXX", "no-such-compiler")
     monkeypatch.setenv("VITERBIUM_CACHE", "cache")
     monkeypatch.setattr(compiler, "find_spec", lambda name: None)
-    result = viterbium(f"decode {symbols} --traceback 37")
-    assert len(result.lines) == 10 and "C++ compiler" in result.err and "on model" in result.err
+    library.common_library.cache_clear()
+    for engine in ("", "--engine rtl"):
+        result = viterbium(f"decode {symbols} --traceback 37 {engine}")
+        assert len(result.lines) == 10 and "C++ compiler" in result.err and "on model" in result.err
+    result = viterbium("ber --code k3 --ebn0 2 --workers 1")
+    assert result.lines and result.err.count("C++ compiler") == 1
     result = viterbium("compare --code k3 --frame 30 --frames 3 --traceback 13")
     assert "equals" in result.lines[0] and "Amaranth's slow simulator" in result.err
 

@@ -1,5 +1,6 @@
 """Frames, reports, live pipes, bursts and advice."""
 
+import io
 import json
 import os
 import signal
@@ -13,6 +14,7 @@ import pytest
 
 from tests.marks import soak
 from viterbium.lab.formats import reading
+from viterbium.lab.formats.source import Source
 from viterbium.sim_model import Code, Description, encode
 from viterbium.sim_model.sync.sync_words import parse_sync_word
 
@@ -114,6 +116,18 @@ def test_a_live_pipe_gives_frames_as_they_finish_and_ctrl_c_keeps_them(viterbium
         assert process.wait() == 130 and b"Traceback" not in process.stderr.read()
     assert bytes.fromhex(b"".join(lines).decode()) == message
     assert len(json.loads(Path("report.json").read_text())["frames"]) == 100
+
+
+def test_a_pipe_is_read_in_large_pieces_if_data_waits_and_else_at_once():
+    class Pipe(io.BufferedReader):
+        def read1(self, size):
+            return super().read1(min(size, 10))
+
+    reading, writing = os.pipe()
+    with Pipe(io.FileIO(reading)) as pipe, open(writing, "wb", buffering=0) as writer:
+        source = Source(pipe, "a pipe", None, can_poll=True)
+        writer.write(bytes(25))
+        assert len(source.read(22)) > 10 and source.read(1000) and source.position <= 25
 
 
 def test_a_live_run_that_is_stopped_with_no_good_frame_leaves_an_existing_file(viterbium):

@@ -16,7 +16,7 @@ import pytest
         ("in.s8 --code 0xf2d05351,0xe4613c47", "also needs --decoder fano"),
         ("in.s8 --code 171,0", "generator of 0"),
         ("in.s8 --code 3,1", "from 3 to 32"),
-        ("in.s8 --code k11", "--engine model"),
+        ("in.s8 --code k11 --engine rtl", "--engine model"),
         ("in.s8 --constraint-length 5", "7 or more"),
         ("in.s8 --soft-bits 9", "from 1 to 8"),
         ("in.s8 --soft-bits x", "--soft-bits"),

@@ -162,7 +162,7 @@ def test_a_live_pipe_of_bits_gives_each_frame_and_a_closed_one_is_no_failure(vit
         ("compare in.bits --seed 0", "random frames"),
         ("compare --output-format hex", "--against"),
         ("decode in.bits --baud 9600", "--port"),
-        ("decode in.bits --code k13 --acs-units 4", "--decoder m"),
+        ("decode in.bits --code k13 --acs-units 4 --engine rtl", "--decoder m"),
         ("generate --core crc --crc CRC-32 --code k3 -o .", "takes no --code"),
     ],
 )

@@ -7,6 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 from viterbium.sim_model.base.arrays import Bits, Reals, Symbols, erased
+from viterbium.sim_model.base.seams import seam
 from viterbium.sim_model.codes.code import Code
 from viterbium.sim_model.decoders.viterbi.trellis import (
     Forward,
@@ -89,6 +90,7 @@ class Schedule:
         return np.concatenate([blocks, rest[:, 0, : -self.code.memory]], axis=1)
 
 
+@seam
 def decode_frames(schedule: Schedule, symbols: Symbols, wrap: tuple[int, int] = (0, 0)) -> Bits:
     """Decode ``(frames, steps, n)`` symbols to ``(frames, bits)``.
 

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from viterbium.sim_model.base.arrays import Bits, Symbols, erased
-from viterbium.sim_model.decoders.algorithm import Status
+from viterbium.sim_model.base.seams import seam
+from viterbium.sim_model.decoders.algorithm import LongFrameDecoder, Status
 from viterbium.sim_model.decoders.viterbi.frames import Schedule
 from viterbium.sim_model.decoders.viterbi.trellis import add_compare_select, start_metrics
 
@@ -17,9 +18,13 @@ from viterbium.sim_model.decoders.viterbi.trellis import add_compare_select, sta
 _WIDE = 2048
 
 
-class LongFrame:
-    """Gives the same bits as :func:`decode_frames`, however the symbols are cut."""
+@seam
+def open_long_frame(schedule: Schedule) -> LongFrameDecoder:
+    """It gives the same bits as :func:`decode_frames`, however the symbols are cut."""
+    return _LongFrame(schedule)
 
+
+class _LongFrame:
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
         self._undecided = erased(0, schedule.code.n)

@@ -14,7 +14,7 @@ from viterbium.sim_model.decoders.task import Task
 from viterbium.sim_model.decoders.trace import Branch
 from viterbium.sim_model.decoders.viterbi.exhaustive import decode_exhaustively
 from viterbium.sim_model.decoders.viterbi.frames import Schedule, decode_frames, decode_ratios
-from viterbium.sim_model.decoders.viterbi.long_frame import LongFrame
+from viterbium.sim_model.decoders.viterbi.long_frame import open_long_frame
 from viterbium.sim_model.decoders.viterbi.stretches import (
     StretchedStream,
     Stretches,
@@ -162,11 +162,14 @@ class Viterbi(Algorithm):
             code=task.code,
             soft_bits=task.soft_bits,
             depth=self.traceback,
-            best_state=self.in_effect().best_state,
+            best_state=self.best_state or self.low_latency,
             bit_by_bit=self.low_latency,
             known_start=has_tail or task.termination == Termination.TRUNCATED,
             has_tail=has_tail,
         )
+
+    def one_pass(self, task: Task) -> Schedule | None:
+        return self.schedule(task) if self.lanes == 1 and not self.wrap else None
 
     def stretches(self, task: Task) -> Stretches:
         """How lanes cut a stream."""
@@ -182,7 +185,7 @@ class Viterbi(Algorithm):
     def open_long_frame(self, task: Task) -> LongFrameDecoder:
         if self.lanes > 1:
             return StretchedStream(self.stretches(task))
-        return LongFrame(self.schedule(task))
+        return open_long_frame(self.schedule(task))
 
     def in_effect(self) -> Self:
         return replace(self, best_state=self.best_state or self.low_latency)

@@ -1,0 +1,1 @@
+"""The `native` engine: compiled kernels at the model's seams, which give the model's results."""
