@@ -222,8 +222,8 @@ def _native(where: EngineChoice, link: Link, *_: object) -> Engine | None:
     """The model gives the same results, so nothing that keeps kernels from compiling is fatal."""
     try:
         return NativeEngine(link.decoding) if link.has_code else None
-    except ViterbiumError as error:
-        log.warning(f"{error}; using the model instead, which is slower")
+    except (ViterbiumError, OSError) as error:
+        log.warning(f"cannot compile kernels ({error}); using the model, which is slower")
         return None
 
 

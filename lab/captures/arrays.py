@@ -24,6 +24,8 @@ from viterbium.sim_model.streams.stage import Run
 
 log = logging.getLogger(__name__)
 
+_MOST_ONES = 64
+
 
 def decode_symbols(values: npt.ArrayLike, link: Link | Description, **options: Any) -> Decoded:
     """:func:`decode_file` for an array, in the order sent, with that function's options.
@@ -37,11 +39,8 @@ def decode_symbols(values: npt.ArrayLike, link: Link | Description, **options: A
     >>> decode_symbols([9, 8, 7, -9, -8, -7, 9, -9, 8, 9], make_link(code="7,5", frame=3)).bits
     array([1, 0, 1], dtype=uint8)
     """
-    array = _numbers(values, options)
-    if array.dtype == np.int8 and array.min(initial=0) < 0:  # a core's samples, as in an .s8 file
-        return decode_file(InMemory(array.tobytes(), "s8"), link, **options)
-    np.save(file := io.BytesIO(), array)
-    return decode_file(InMemory(file.getvalue(), "npy"), link, **options)
+    np.save(file := io.BytesIO(), _numbers(values, options))
+    return decode_file(InMemory(file.getvalue()), link, **options)
 
 
 def _numbers(values: npt.ArrayLike, options: dict[str, Any]) -> npt.NDArray:
@@ -60,7 +59,7 @@ def _numbers(values: npt.ArrayLike, options: dict[str, Any]) -> npt.NDArray:
 
 def _meaning(dtype: np.dtype) -> object:
     """What types have in common if their values may follow each other."""
-    return dtype.name if dtype.kind in "bu" or dtype == np.int8 else dtype.kind == "c"
+    return dtype.name if dtype.kind in "bu" else dtype.kind == "c"
 
 
 class LiveDecoder:
@@ -87,6 +86,7 @@ class LiveDecoder:
         payload_only: bool | None = None,
         good_only: bool | None = None,
         all_frames: bool | None = None,
+        output_format: str | None = None,
         **reading: Any,
     ) -> None:
         _numbers((), reading)
@@ -95,11 +95,12 @@ class LiveDecoder:
         self._worker = _Worker(
             link,
             EngineChoice.named(engine),
-            Selection.of(link, "", given),
+            Selection.of(link, output_format or "", given),
             Reading.of(reading, link),
         )
         self._nothing = Piece(status={name: np.zeros(0, np.int64) for name in link.output.status})
         self._first: np.dtype | None = None
+        self._ones: int | None = 0  # counted for as long as the numbers could be bits
         self._ending = weakref.finalize(self, self._worker.arrays.put, None)
         self._worker.start()
         self._frames()
@@ -113,6 +114,7 @@ class LiveDecoder:
             raise InputError(f"value {place:,} is {array[place]}; write 0 for an erasure")
         if not len(array):
             return Decoded.join([self._nothing])
+        self._refuse_bits(array)
         self._first = array.dtype if self._first is None else self._first
         if _meaning(array.dtype) != _meaning(self._first):
             raise InputError(
@@ -120,6 +122,16 @@ class LiveDecoder:
             )
         self._worker.arrays.put(array)
         return self._frames()
+
+    def _refuse_bits(self, array: npt.NDArray) -> None:
+        if self._ones is None or array.dtype.kind == "b" or not np.isin(array, (0, 1)).all():
+            self._ones = None
+        elif (ones := self._ones + int(np.count_nonzero(array))) < _MOST_ONES:
+            self._ones = ones
+        else:
+            raise InputError(
+                "these numbers are all 0 or 1; give a new LiveDecoder bits as booleans"
+            )
 
     def finish(self) -> Decoded:
         """End the signal, and return the frames that were waiting for more."""
@@ -167,8 +179,7 @@ class _Worker(threading.Thread):
             if (first := next(pieces := self._pieces(), None)) is None:
                 return
             samples = typed_samples(source, first.dtype, chain([first], pieces))
-            format = "s8" if first.dtype == np.int8 else "npy"
-            capture = Capture(samples, replace(self._reading, format=format))
+            capture = Capture(samples, replace(self._reading, format="npy"))
             run.decoder = decoder.receive if decoder.engine else None
             steps = capture.reaching(link.decoder, link, run, self._where.engine)
             for frames in run.receive(link.stages[link.stages.index(link.decoder) :], steps):

@@ -115,7 +115,8 @@ class Capture:
         pieces = self._until_fault(self._read(skip))
         is_soft = self._samples.centre != 0.5
         if link and is_soft and self.reading.dc_offset is None and can_try(link):
-            remover = OffsetRemover(partial(self.misfit, link), self._note_offset)
+            frame = (link.payload_bits or 0) / link.rate
+            remover = OffsetRemover(partial(self.misfit, link), self._note_offset, frame)
             pieces = remover.centred(pieces, is_live=self.source.size is None)
         for values in pieces:
             self.signs += np.count_nonzero(values < 0), np.count_nonzero(values > 0)
@@ -262,10 +263,9 @@ def _as_points(values: Iterable[Reals], width: int) -> Iterator[npt.NDArray]:
 
 
 class InMemory(NamedTuple):
-    """The bytes of a file that was never written."""
+    """The bytes of an ``npy`` file that was never written."""
 
     data: bytes
-    format: str
 
 
 @contextmanager
@@ -273,7 +273,7 @@ def open_capture(path: str | Path | InMemory, reading: Reading) -> Iterator[Capt
     """Open a file of symbols, or standard input for ``-``."""
     opening: AbstractContextManager[Samples]
     if isinstance(path, InMemory):
-        source, format = Source(io.BytesIO(path.data), "the array", len(path.data)), path.format
+        source, format = Source(io.BytesIO(path.data), "the array", len(path.data)), "npy"
         opening = nullcontext(read_samples(source, format))
     else:
         require_path("`path`", path)

@@ -1,7 +1,10 @@
 """When the output is noise: try the usual mistakes on the file's beginning, and name the fix."""
 
 import io
+import logging
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +34,7 @@ from viterbium.sim_model.sync.timeline import Timeline, is_transparent
 
 _FEWEST_SYMBOLS = 100  # to judge by
 _TRIAL_STATES = 1 << 21  # states times steps that one trial may take
+_muting = threading.Lock()
 
 
 def diagnose(capture: Capture, link: Link, work: Totals, found: Totals) -> str | None:
@@ -161,7 +165,7 @@ class _Guess:
         code, format = self.description.code, self.reading.format or ""
         size = _TRIAL_STATES // code.states * code.n
         size = size // 8 if format == "packed" else size if "8" in format else 4 * size
-        with only_trying():
+        with only_trying(), _muted():
             link = trial_link(self.description, [*self.others, self.quantise])
             source = Source(io.BytesIO(self.head[:size]), "", size)
             capture = Capture(read_samples(source, format, self.reading.layout), self.reading)
@@ -174,6 +178,18 @@ class _Guess:
         """About 1 for noise, 0 for a clean signal, -1 with good CRCs."""
         totals = self.decode()
         return _noisiness(totals) - totals.status["crc_ok"] / totals.frames if totals else 2.0
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """Drop what the readers would say of a wrong guess. The lock keeps threads from overlapping."""
+    with _muting:
+        before = logging.root.manager.disable
+        logging.disable()
+        try:
+            yield
+        finally:
+            logging.disable(before)
 
 
 def _is_biased(capture: Capture) -> bool:

@@ -1,6 +1,5 @@
 """Finding a demodulator's DC offset, proving it by a trial decode, and removing it."""
 
-import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -22,6 +21,8 @@ LARGEST_TRIAL_K = 9
 TRIAL_VALUES = 1 << 14
 #: The values at the start that an offset is measured on. A pipe's are passed on as they come.
 _FILE_HEAD, _PIPE_HEAD = 1 << 18, 1 << 12
+#: A pipe's head may hold no whole frame, so this many longer stretches are tried after it.
+_PIPE_TRIES = 8
 #: Values between trials, as a signal may start late. Most puncturing periods divide it.
 _STRIDE = 60480
 _BLOCK = 1 << 12
@@ -29,14 +30,9 @@ _BLOCK = 1 << 12
 
 @contextmanager
 def only_trying() -> Iterator[None]:
-    """Drop the warnings of work that is only a trial, and give it up if its input is refused."""
-    before = logging.root.manager.disable
-    logging.disable()
-    try:
-        with suppress(InputError), using({}):  # compiling each guess's kernels would not pay
-            yield
-    finally:
-        logging.disable(before)
+    """Give a trial up if its input is refused. It runs in the model, as compiling would not pay."""
+    with suppress(InputError), using({}):
+        yield
 
 
 def trial_link(description: Description, stages: Sequence[Stage]) -> Link:
@@ -80,25 +76,32 @@ class OffsetRemover:
 
     A payload of zeros has a mean too, so a trial must show that removing it helps. ``judge`` gives
     the :func:`misfit` of some values, and ``announce`` is told the offset once it is proved.
+    A ``frame`` has that many values, or 0 in a stream.
     """
 
-    def __init__(self, judge: Callable[[Reals], float], announce: Callable[[float], None]) -> None:
+    def __init__(
+        self, judge: Callable[[Reals], float], announce: Callable[[float], None], frame: float = 0
+    ) -> None:
         self._judge, self._announce = judge, announce
+        self._span = min(max(TRIAL_VALUES, round(2.2 * frame)), _FILE_HEAD)  # holds a whole frame
         self._offset, self._has_erasures = 0.0, True
 
     def centred(self, pieces: Iterator[Reals], is_live: bool) -> Iterator[Reals]:
         """The values without their offset. A live pipe's first values keep it, and do not wait."""
-        head, size = np.zeros(0), _PIPE_HEAD if is_live else _FILE_HEAD
-        for piece in pieces:
-            if is_live:
-                yield piece[: size - len(head)]
-            if len(head := np.concatenate([head, piece])) >= size:
-                break
-        rest: Iterator[Reals] = chain([head[size * is_live :]], pieces)
-        if (len(head) >= size or not is_live) and self._prove(head[:size].clip(-1e100, 1e100)):
-            self._announce(self._offset)
-            rest = self._while_it_lasts(rest)
-        yield from rest
+        rest = np.zeros(0)
+        for size in [_PIPE_HEAD, *[self._span] * _PIPE_TRIES] if is_live else [_FILE_HEAD]:
+            head = np.zeros(0)
+            for piece in chain([rest], pieces):
+                if is_live and len(piece):
+                    yield piece[: size - len(head)]
+                if len(head := np.concatenate([head, piece])) >= size:
+                    break
+            rest = head[size * is_live :]
+            if (len(head) >= size or not is_live) and self._prove(head[:size].clip(-1e100, 1e100)):
+                self._announce(self._offset)
+                yield from self._while_it_lasts(chain([rest], pieces))
+                return
+        yield from chain([rest], pieces)
 
     def _prove(self, head: Reals) -> bool:
         # Among levels that count up from 0, a 0 is the surest level and no erasure.
@@ -107,7 +110,7 @@ class OffsetRemover:
         if not len(heard) or abs(heard.mean()) <= BIASED * heard.std():
             return False
         self._offset = float(heard.mean())
-        return any(self._helps(head[at : at + TRIAL_VALUES]) for at in range(0, len(head), _STRIDE))
+        return any(self._helps(head[at : at + self._span]) for at in range(0, len(head), _STRIDE))
 
     def _helps(self, given: Reals) -> bool:
         centred = self._shifted(given)

@@ -30,6 +30,7 @@ FORMS = {
     "tiny": lambda values: values * 1e-60,
     "large": lambda values: (values * 1e30).astype(np.float32),
     "int8": lambda values: air.samples_of(32 * values),
+    "small int8": lambda values: np.rint(2 * values[400:]).astype(np.int8),
     "int16": lambda values: (values * 4000).astype(np.int16),
     "uint8": lambda values: np.rint(127.5 + 32 * values).astype(np.uint8),
     "booleans": lambda values: values > 0,
@@ -49,10 +50,9 @@ def test_any_type_and_scale_gives_the_frames_whole_or_in_pieces(form):
     assert payloads(Decoded.join([*parts, live.finish()])) == sent
 
 
-@pytest.mark.parametrize("dtype", ["s8", "f32"])
-def test_an_array_gives_what_its_file_does(tmp_path, dtype):
-    values = FORMS["int8" if dtype == "s8" else "large"](signal()[1])
-    values.tofile(path := tmp_path / f"pass.{dtype}")
+def test_an_array_gives_what_its_file_does(tmp_path):
+    values = FORMS["large"](signal()[1])
+    values.tofile(path := tmp_path / "pass.f32")
     live = LiveDecoder(CCSDS)
     expected = decode_file(path, CCSDS, engine="model")
     assert decode_symbols(values, CCSDS) == expected
@@ -106,6 +106,28 @@ def test_an_array_is_diagnosed_as_a_file_is(caplog):
     values = air.symbols_of(np.random.default_rng(4).integers(0, 2, 3000))
     decode_symbols(values[1:-1], make_link(code="ccsds"))
     assert "skip" in caplog.text and "try" in caplog.text
+
+
+def test_numbers_that_are_bits_are_refused_live():
+    with pytest.raises(InputError, match="booleans"):
+        LiveDecoder(CCSDS).feed((signal()[1] > 0).astype(np.uint8))
+
+
+@pytest.mark.parametrize("depth", [1, 5])
+def test_an_offset_is_proved_on_frames_that_are_longer_than_a_pipes_head(depth):
+    link, rng = make_link("ccsds", rs_depth=depth), np.random.default_rng(5)
+    sent = link.noisy(link.random_payloads(rng, 12, 0).ravel(), 7, rng)
+    values = np.concatenate([piece.values for piece in sent]) + 6
+    assert len(decode_symbols(values, link).frames) == 12
+    whole, cut = LiveDecoder(link), LiveDecoder(link)
+    expected = Decoded.join([whole.feed(values), whole.finish()])
+    assert Decoded.join([*map(cut.feed, np.array_split(values, 50)), cut.finish()]) == expected
+    assert len(expected.frames) >= 6
+
+
+def test_a_trial_for_an_offset_mutes_no_other_thread(monkeypatch):
+    monkeypatch.setattr("logging.disable", None)
+    assert LiveDecoder(CCSDS).feed(signal()[1] + 1).frames
 
 
 def test_a_forgotten_decoder_leaves_no_thread():

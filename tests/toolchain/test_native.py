@@ -272,6 +272,32 @@ def test_a_sweep_counts_as_the_model_does_and_extends_its_points(tmp_path, optio
     assert model.count("bit_errors")[0] > 10 and file.read_text().count('"engine":"model"') == 1
 
 
+def test_a_subclass_of_viterbi_keeps_its_own_way():
+    class Negating(Viterbi):
+        def decode_frames(self, task, symbols):
+            return 1 - super().decode_frames(task, symbols)[0], {}
+
+    description = Description(K7, frame=20, decoder=Negating())
+    assert NativeEngine(description).decode(15 * description.encode(np.zeros(20))).bits.all()
+
+
+@pytest.mark.parametrize(("name", "value"), [("CXX", "true"), ("VITERBIUM_CACHE", "/dev/null/x")])
+def test_whatever_stops_compiling_leaves_the_model(tmp_path, monkeypatch, caplog, name, value):
+    monkeypatch.setenv("VITERBIUM_CACHE", str(tmp_path))
+    monkeypatch.setenv(name, value)
+    library.common_library.cache_clear()
+    assert decode_symbols([9, 9, 9, -9, 9, 9], make_link(code="7,5", frame=1)).bits.tolist() == [1]
+    assert "using the model" in caplog.text
+
+
+def test_a_sweep_compiles_nothing_once_its_engine_has_started(monkeypatch):
+    link = make_link(code="171,-133", soft_bits=6)
+    library.library_of.cache_clear()
+    NativeEngine(link.decoding)
+    monkeypatch.setattr(library, "load_library", None)
+    assert run_sweep(link, [3], max_bits=1)[0].count("bits")[0]
+
+
 def test_kernels_serve_only_their_own_block():
     with using({rounded: lambda values, step: "kernel"}):
         assert rounded(np.ones(1), 1) == "kernel"

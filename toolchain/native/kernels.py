@@ -24,7 +24,7 @@ from viterbium.sim_model.decoding import status
 from viterbium.sim_model.stages import gain, quantise
 from viterbium.sim_model.sync import acquisition
 from viterbium.toolchain.native import reals
-from viterbium.toolchain.native.library import common_library, library_of
+from viterbium.toolchain.native.library import common_library, library_of, loaded
 
 #: The rows that ``decode_whole`` fills. A fourth has the frames' ends.
 _WHOLE_STATUS = "bad_length", "corrected", "good"
@@ -119,12 +119,12 @@ def _totals(fit: fitting.Fit, symbols: Symbols, before: Indices | int = 0) -> In
 
 
 def _encode_lines(code: Code, lines: Bits) -> Bits:
-    if not code.has_trellis:
+    if code not in loaded:
         return NotImplemented
     *rows, length = lines.shape
     coded = np.empty((*rows, length - code.memory, code.n), np.uint8)
     arguments = np.ascontiguousarray(lines, np.uint8), math.prod(rows), length - code.memory, coded
-    library_of(code, soft_bits=4).call("encode", *arguments)
+    loaded[code].call("encode", *arguments)
     return coded
 
 

@@ -48,6 +48,10 @@ def common_library(source: str = "stages.cc") -> Library:
     return Library(source)
 
 
+#: The latest :func:`library_of` each code, for a kernel that serves any width of symbol.
+loaded: dict[Code, Library] = {}
+
+
 @cache
 def library_of(code: Code, soft_bits: int) -> Library:
     """The kernels of ``code.cc``."""
@@ -60,4 +64,5 @@ def library_of(code: Code, soft_bits: int) -> Library:
         f"#include <stdint.h>\ntypedef int{16 if is_narrow else 32}_t Metric;\n"
         f"constexpr int K = {k}, N = {code.n}, INVERTED = {inverted}, TAPS[] = {{{taps}}};\n"
     )
-    return Library("code.cc", {"code.h": header})
+    loaded[code] = Library("code.cc", {"code.h": header})
+    return loaded[code]

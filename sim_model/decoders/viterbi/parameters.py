@@ -169,7 +169,8 @@ class Viterbi(Algorithm):
         )
 
     def one_pass(self, task: Task) -> Schedule | None:
-        return self.schedule(task) if self.lanes == 1 and not self.wrap else None
+        is_plain = self.lanes == 1 and not self.wrap  # a subclass may do anything, though
+        return self.schedule(task) if is_plain and type(self) is Viterbi else None
 
     def stretches(self, task: Task) -> Stretches:
         """How lanes cut a stream."""
