@@ -177,7 +177,13 @@ class ModeDecoder(Core):
             with m.If(turns["decoded"].framing[number]):
                 m.d.comb += [socket.o.valid.eq(decoded.valid), decoded.ready.eq(socket.o.ready)]
             with m.If(turns["leaving"].framing[number]):
-                link(m, framing.o, bits, **{name: output[name] for name in output.shape().members})
+                m.d.comb += [bits.valid.eq(framing.o.valid), framing.o.ready.eq(bits.ready)]
+            own = output.shape().members
+            with m.If(turns["leaving"].framing[number] if number else 1):  # one gate fewer
+                m.d.comb += [
+                    bits.payload[name].eq(output[name] if name in own else 0)
+                    for name in bits.payload.shape().members
+                ]
         return m
 
     def _turns(self, m: Module, places: dict[str, stream.Interface]) -> dict[str, _Turn]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from amaranth.hdl import Module, Mux, Signal, Value
 
 from viterbium.hdl.parts.lockstep import delayed_in_ram
+from viterbium.hdl.parts.pipeline import delayed
 from viterbium.sim_model.sync.watch import NEXT_BITS, Next, Watch
 
 
@@ -13,7 +14,11 @@ def held_back(m: Module, value: Value, watch: Watch | None, advance: Value) -> V
 
     Its top field is a :meth:`Lockstep.item`, whose two flags say whether the rest means anything.
     """
-    return delayed_in_ram(m, value, watch.late, advance, cleared=2) if watch else value
+    if not watch:
+        return value
+    # The last beat is in a register, as a RAM may lie far from the logic that judges.
+    stored = delayed_in_ram(m, value, watch.late - 1, advance, cleared=2)
+    return delayed(m, stored, reset=True, name="held_back")
 
 
 def watch_ages(watch: Watch | None, length: int) -> list[int]:
