@@ -101,6 +101,7 @@ class LiveDecoder:
         self._nothing = Piece(status={name: np.zeros(0, np.int64) for name in link.output.status})
         self._first: np.dtype | None = None
         self._ones: int | None = 0  # counted for as long as the numbers could be bits
+        self._owed, self._ready = 0, list[Piece]()
         self._ending = weakref.finalize(self, self._worker.arrays.put, None)
         self._worker.start()
         self._frames()
@@ -141,10 +142,16 @@ class LiveDecoder:
         return self._frames()
 
     def _frames(self) -> Decoded:
-        if isinstance(answer := self._worker.answers.get(), Exception):
-            self._ending.detach()
-            raise answer
-        return Decoded.join(answer or [self._nothing])
+        """After Ctrl-C in an earlier call, that call's answer is still owed too."""
+        self._owed += 1
+        while self._owed:
+            if isinstance(answer := self._worker.answers.get(), Exception):
+                self._ending.detach()
+                raise answer
+            self._ready += answer
+            self._owed -= 1
+        ready, self._ready = self._ready, []
+        return Decoded.join(ready or [self._nothing])
 
 
 class _Worker(threading.Thread):

@@ -3,6 +3,7 @@
 import gc
 import threading
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -128,6 +129,19 @@ def test_an_offset_is_proved_on_frames_that_are_longer_than_a_pipes_head(depth):
 def test_a_trial_for_an_offset_mutes_no_other_thread(monkeypatch):
     monkeypatch.setattr("logging.disable", None)
     assert LiveDecoder(CCSDS).feed(signal()[1] + 1).frames
+
+
+def test_ctrl_c_in_a_feed_loses_no_frame(monkeypatch):
+    def interrupted():
+        raise KeyboardInterrupt
+
+    (sent, values), live = signal(), LiveDecoder(CCSDS)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(
+            live._worker, "answers", SimpleNamespace(get=interrupted, put=live._worker.answers.put)
+        )
+        live.feed(values[:9000])
+    assert payloads(live.feed(values[9000:])) + payloads(live.finish()) == sent
 
 
 def test_a_forgotten_decoder_leaves_no_thread():
