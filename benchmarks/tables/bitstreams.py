@@ -19,8 +19,7 @@ _BUILDS = {
         "--code lte --frame 40 --crc CRC-16/GSM",
         "--code k15 --decoder m --survivors 64",
         "--code k9 --decoder ava --soft-bits 3",
-        f"--code k9 --decoder adaptive-m --survivors 64 --max-frame 118 {_CHECKED} --mhz 24",
-        "--code k9 --decoder adaptive-t --survivors 32 --soft-bits 3 --max-frame 118 "
+        "--code k9 --decoder adaptive-m --survivors 32 --soft-bits 3 --max-frame 118 "
         f"{_CHECKED} --mhz 24",
         f"--code k9 --decoder list --no-sorter {_CHECKED} --mhz 24",
         f"--code gsm --decoder list-viterbi --survivors 64 --max-frame 118 {_CHECKED}",
@@ -28,6 +27,8 @@ _BUILDS = {
     "icestick": ["--acs-units 2 --soft-bits 3 --no-status"],
     "ice40-hx8k": [
         "--code gsm --tester",
+        "--code k9 --decoder adaptive-t --survivors 32 --soft-bits 3 --max-frame 118 "
+        f"{_CHECKED} --mhz 24",
         f"--code gsm --decoder list-viterbi --max-frame 118 {_CHECKED} --mhz 48",
     ],
     "ulx3s-85f": [""],

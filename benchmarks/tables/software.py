@@ -63,7 +63,7 @@ def _whole_commands(table: Table) -> list[tuple[str, str, float, float]]:
             folder / "one.packed", make_link("ccsds", rs_depth=4), folder / "one.s8", ebn0_db=4
         )
         for source, is_piped in (("a file", False), ("a pipe", True)):
-            seconds = min(_command(folder, _REPEATS, is_piped=is_piped)[0] for _ in range(3))
+            seconds = min(_command(folder, _REPEATS, is_piped=is_piped)[0] for _ in range(5))
             _, peak = _command(folder, 10 * _REPEATS, is_piped=is_piped)
             table.require(f"megabytes for 10^9 symbols from {source}", peak, most=_MOST_MEGABYTES)
             what = f"`decode --link ccsds --rs-depth 4`, from {source}; {peak:.0f} MB"

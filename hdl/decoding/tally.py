@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data
 from amaranth.utils import ceil_log2
 
@@ -47,8 +47,10 @@ class Tally:
         # The count's top bit is a carry, which `overflow` remembers. To saturate only at the output
         # keeps that choice out of the adder's loop.
         scores = data.ArrayLayout(range(-bound, bound), len(fit.tables))
+        count = (longest * n).bit_length() if longest else CORRECTED_WIDTH
+        self._may_saturate = not longest
         self.layout = data.StructLayout(
-            {"count": CORRECTED_WIDTH + 1, "overflow": 1, "heard": 1, "scores": scores}
+            {"count": count + 1, "overflow": 1, "heard": 1, "scores": scores}
         )
 
     def weigh(self, m: Module, symbols: data.View, *, last: Value, unused: Any = 0) -> data.View:
@@ -96,7 +98,7 @@ class Tally:
 
     def status(self, totals: data.View) -> dict[str, Value]:
         """``corrected`` and ``fits``, from the totals after a frame's last beat."""
-        saturates = totals.overflow | totals.count[-1]
+        saturates = totals.overflow | totals.count[-1] if self._may_saturate else Const(0)
         return {
             "corrected": totals.count[:-1] | saturates.replicate(CORRECTED_WIDTH),
             "fits": ~Cat(score[-1] for score in totals.scores).all(),

@@ -41,6 +41,7 @@ log = logging.getLogger(__name__)
 
 #: Steps that a sequential search takes at once. Each may cost it a thousand moves.
 _SEQUENTIAL_STEPS = 1 << 11
+_ENOUGH_SIGNS = 1 << 22
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +89,7 @@ class Capture:
     Attributes
     ----------
     signs
-        How many values so far were below the centre, and how many above.
+        How many values so far were below the centre, and how many above, until both are many.
     offset
         What is subtracted from them: ``dc_offset``, or else an offset that a trial has proved.
     """
@@ -119,8 +120,10 @@ class Capture:
             remover = OffsetRemover(partial(self.misfit, link), self._note_offset, frame)
             pieces = remover.centred(pieces, is_live=self.source.size is None)
         for values in pieces:
-            self.signs += np.count_nonzero(values < 0), np.count_nonzero(values > 0)
-            if link and not can_try(link):  # an offset can then only be guessed, from these
+            is_guessed = link and not can_try(link)  # an offset, which then needs every value
+            if is_guessed or self.signs.min() < _ENOUGH_SIGNS:
+                self.signs += np.count_nonzero(values < 0), np.count_nonzero(values > 0)
+            if is_guessed:
                 bounded = values.clip(-1e100, 1e100)
                 self._sums += bounded.sum(), np.square(bounded).sum()
             yield values

@@ -12,7 +12,7 @@ import numpy as np
 from viterbium.boards.link.engine import LabBoard
 from viterbium.lab.engines import EngineChoice, Running
 from viterbium.lab.sweeps.counts import CHECKS, Counts, Tally
-from viterbium.lab.sweeps.trial import UNQUANTISED, Block, Trial
+from viterbium.lab.sweeps.trial import UNQUANTISED, Trial
 from viterbium.sim_model import Decoded, Engine, InputError, ModelEngine, Piece
 from viterbium.sim_model.base.arrays import Bits, Flags, Indices, Reals, Symbols
 from viterbium.sim_model.codes.feedback import message_of
@@ -31,19 +31,19 @@ def count_blocks(trial: Trial, indices: range, engine: Engine | None = None) -> 
     decode = _decoded_together if trial.is_bare else _received_apart
     counts, used = [], engine or engine_for(trial)
     with used.at_work() if isinstance(used, Engine) else nullcontext():
-        for wrong, status in decode(trial, map(trial.block, indices), used):
+        for wrong, status in decode(trial, indices, used):
             tallied = {name: each for name, each in status.items() if name not in _NOT_TALLIED}
             counts.append(Counts.of_block(wrong[:, trial.counted], tallied, gap=trial.gap))
     return counts
 
 
 def _decoded_together(
-    trial: Trial, blocks: Iterator[Block], engine: Engine | ChainEngine | None
+    trial: Trial, indices: range, engine: Engine | ChainEngine | None
 ) -> Iterator[tuple[Flags, Status]]:
     """Each block's wrong bits and status. A decoder alone is quickest on many frames at once."""
-    # Levels are made at once, while the values are in the processor's cache.
-    kept = ((bits, values if trial.stand_in else trial.symbols(values)) for bits, values in blocks)
-    sent, received = zip(*kept, strict=True)
+    sent, received = zip(
+        *map(trial.block if trial.stand_in else trial.quantised, indices), strict=True
+    )
     if not trial.is_coded:
         bits, status = (np.concatenate(received) > 0).view(np.uint8), Status()
     elif trial.stand_in:
@@ -57,11 +57,11 @@ def _decoded_together(
 
 
 def _received_apart(
-    trial: Trial, blocks: Iterator[Block], engine: Engine | ChainEngine | None
+    trial: Trial, indices: range, engine: Engine | ChainEngine | None
 ) -> Iterator[tuple[Flags, Status]]:
     """The same through all the stages, for the frames that were sent, whether good or not."""
     link, guard = trial.link, trial.guard_frames
-    for sent, values in blocks:
+    for sent, values in map(trial.block, indices):
         run = Run(Running.of(engine, [link.decoder]).receive if engine else None)
         pieces = run.receive(trial.receiver, link.received([values.ravel()], run))
         found = Piece.join(list(pieces))

@@ -117,9 +117,11 @@ class Counts:
         for name in _NUMBERS:
             setattr(self, name, getattr(self, name) + getattr(other, name))
         for name, more in other.work.items():
-            if is_closed and name not in self.work:
-                continue
-            tally = self.work.setdefault(name, Tally())
+            if name not in self.work:
+                if is_closed:
+                    continue
+                self.work[name] = Tally()
+            tally = self.work[name]
             tally.total += more.total
             tally.histogram.update(more.histogram)
 

@@ -284,16 +284,35 @@ class Trial:
             centres = description.puncture.remove(levels) + 0.5 - (1 << description.soft_bits - 1)
             return Block(bits, centres * self.level_width)
         rng = np.random.default_rng(self._seeds(index))
-        frames = self.block_frames + 2 * self.guard_frames
         if not self.is_bare:
+            frames = self.block_frames + 2 * self.guard_frames
             payload = self.link.random_payloads(rng, frames, self.payload_bits)
             return Block(payload, self._burst(payload, rng))
-        payload = rng.integers(0, 2, (frames, self.payload_bits), np.uint8)
+        bits, coded = self._sent(rng)
+        return Block(bits, self.channel.receive(coded, self.sigma, rng))
+
+    def quantised(self, index: int) -> tuple[Bits, Symbols]:
+        """A bare decoder's :meth:`block`, with its :meth:`symbols` in place of its values."""
+        if self.noise == TESTER:
+            return send(self.decoding, self.tester_run(range(index, index + 1)))
+        rng, description = np.random.default_rng(self._seeds(index)), self.decoding
+        bits, coded = self._sent(rng)
+        levels = self.channel.levels(
+            coded, self.sigma, rng, description.soft_bits, self.level_width
+        )
+        return bits, description.puncture.restore(levels, self.steps, description.code.n)
+
+    def _sent(self, rng: np.random.Generator) -> tuple[Bits, Bits]:
+        """A bare block's bits, and the symbols that are sent for them."""
+        # The top bit of each random byte: what `rng.integers` gives, but far sooner.
+        count = self.block_frames * self.payload_bits
+        data = rng.bit_generator.random_raw(count // 8 + 1).astype("<u8").view(np.uint8)
+        payload = data[:count].reshape(self.block_frames, -1) >> 7
         if not self.is_coded:
-            return Block(payload, self.channel.receive(payload, self.sigma, rng))
+            return payload, payload
         coded = self.decoding.puncture.remove(self.decoding.encode(payload))
         bits = self.decoding.add_crc(payload) if self.description.crc else payload
-        return Block(bits, self.channel.receive(np.ascontiguousarray(coded), self.sigma, rng))
+        return bits, np.ascontiguousarray(coded)
 
     def _burst(self, payload: Bits, rng: np.random.Generator) -> npt.NDArray:
         """What the link's first stage receives of ``payload``."""

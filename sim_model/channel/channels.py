@@ -6,10 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from viterbium.sim_model.base.arrays import Bits, Reals
+from viterbium.sim_model.base.arrays import Bits, Reals, Symbols
 from viterbium.sim_model.base.errors import InputError, require_range
 from viterbium.sim_model.base.seams import seam
 from viterbium.sim_model.channel.modulation import MODULATIONS, Modulation, Points
+from viterbium.sim_model.channel.quantiser import levels_of
 
 KINDS = ("awgn", "bsc", "rayleigh", "impulse")
 DEFAULT_IMPULSES = (0.003, 5.0, 1)
@@ -97,14 +98,20 @@ class Channel:
         A value is the log-likelihood ratio times ``sigma**2 / 2``. So without noise or fading,
         the weakest bits give ±1, as all of BPSK's do.
         """
-        if self.kind == "awgn" and self.constellation.bits == 1 and not self.interleave:
-            (seeds,) = cast(np.random.SeedSequence, rng.bit_generator.seed_seq).spawn(1)
-            return through_noise(coded, sigma, seeds)
         noise_rng, rng = rng.spawn(2)  # so that all kinds of channel share their noise
         if not self.interleave:
             return self._receive(coded, sigma, noise_rng, rng)
         order = rng.permutation(coded.shape[1])
         return self._receive(coded[:, order], sigma, noise_rng, rng)[:, np.argsort(order)]
+
+    def levels(
+        self, coded: Bits, sigma: float, rng: np.random.Generator, soft_bits: int, step: float
+    ) -> Symbols:
+        """The values of :meth:`receive`, quantised."""
+        if self.kind != "awgn" or self.constellation.bits > 1 or self.interleave:
+            return levels_of(self.receive(coded, sigma, rng), soft_bits, step)
+        (seeds,) = cast(np.random.SeedSequence, rng.bit_generator.seed_seq).spawn(1)
+        return noisy_levels(coded, sigma, seeds, soft_bits, step)
 
     def _receive(
         self, coded: Bits, sigma: float, noise_rng: np.random.Generator, rng: np.random.Generator
@@ -135,9 +142,12 @@ class Channel:
 
 
 @seam
-def through_noise(coded: Bits, sigma: float, seeds: np.random.SeedSequence) -> Reals:
-    """The usual channel, BPSK in Gaussian noise."""
-    return sigma * np.random.default_rng(seeds).standard_normal(coded.shape) + (2.0 * coded - 1)
+def noisy_levels(
+    coded: Bits, sigma: float, seeds: np.random.SeedSequence, soft_bits: int, step: float
+) -> Symbols:
+    """Through the usual channel, BPSK in Gaussian noise."""
+    noise = sigma * np.random.default_rng(seeds).standard_normal(coded.shape)
+    return levels_of(noise + (2.0 * coded - 1), soft_bits, step)
 
 
 def fading(frames: int, points: int, doppler: float | None, rng: np.random.Generator) -> Points:

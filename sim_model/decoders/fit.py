@@ -90,6 +90,9 @@ class Fit:
         columns = (earned.take(each, axis=1) for each in np.moveaxis(symbols, -1, 0))
         steps = reduce(np.add, columns) - self.cost
         steps, limit = np.moveaxis(steps, 0, -2), 1 << SCORE_BITS - 1
+        reach = steps.shape[-1] * int(np.abs(steps).max(initial=0))
+        if np.abs(before).max(initial=0) + reach < limit:
+            return before + steps.sum(axis=-1, dtype=np.int64)
         first = np.broadcast_to(before, steps.shape[:-1])[..., None]
         running = np.concatenate([first, steps], axis=-1).cumsum(axis=-1)
         highest, half = np.maximum.accumulate(running, axis=-1), limit // 2

@@ -68,7 +68,6 @@ class Gain(Stage):
             known = np.concatenate([held, piece.values], dtype=np.int16, casting="unsafe")
             levels = controlled(known, totals, self.soft_bits, self.removes_offset)
             levels, count = levels[len(held) - CONTEXT :], len(levels)
-            levels[piece.values == 0] = ERASED
             held = known[count - count % OFFSET_BLOCK :]
             yield Piece.of_stream(levels, piece.is_last)
 
@@ -100,4 +99,6 @@ def controlled(known: Symbols, totals: list[int], soft_bits: int, removes_offset
         offsets = np.array(totals) // OFFSET_WEIGHT + 1
         values = (values - np.repeat(offsets, OFFSET_BLOCK)[:count]) >> 1
         del totals[:-2]
-    return (values.clip(-half, half - 1) + half).astype(np.int16)
+    levels = (values.clip(-half, half - 1) + half).astype(np.int16)
+    levels[known[CONTEXT:] == 0] = ERASED
+    return levels

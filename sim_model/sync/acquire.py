@@ -100,5 +100,6 @@ class Trim(Syncing):
         for piece in whole_frames(pieces):
             starts = (piece.ends - piece.lengths + self.lead).tolist()
             cuts = [slice(start, start + self.frame) for start in starts]
-            marks = {name: [each[cut] for cut in cuts] for name, each in piece.marks.items()}
+            kept = piece.marks.keys() & {"oriented"}
+            marks = {name: [piece.marks[name][cut] for cut in cuts] for name in kept}
             yield Piece.of_frames([piece.values[cut] for cut in cuts], piece.status, **marks)

@@ -91,12 +91,12 @@ class Plan:
         weighed, paid = (np.append(*pair).astype(np.int16) for pair in pairs)
         return weighed, paid
 
-    @property
+    @cached_property
     def lead(self) -> int:
         """Steps of a cut before its frame."""
         return len(self.word) // 2
 
-    @property
+    @cached_property
     def length(self) -> int:
         """Steps in a whole cut."""
         return len(self.word) + self.frame
@@ -160,11 +160,11 @@ class Acquisition:
         stop = max(self._searched, known - (plan.watch.late if plan.watch and not last else 0))
         for match in self._matches(beats, stop, known) if stop > self._searched else ():
             if self._open:
-                cuts.append(self._close(beats, match.start))
+                cuts.append(self._close(match.start))
             self._open, self._due = match, match.start + plan.length
         if self._open and (last or self._open.start + plan.length <= stop):
             is_whole = stop - self._open.start >= plan.lead + plan.frame
-            cuts.append(self._close(beats, stop))
+            cuts.append(self._close(stop))
             if not is_whole and not cuts[-1].doubtful:
                 self.unfinished = cuts[-1].symbol_offset
         self._searched = stop
@@ -194,18 +194,18 @@ class Acquisition:
             is_inside = held and start < held.start + plan.lead + plan.frame
             if held and is_inside and not held.yields_to(quality):
                 continue
-            yield match._replace(follows=follows)
+            yield _Match(start, quality, match.order, match.negated, follows)
 
-    def _close(self, beats: Symbols, stop: int) -> Cut:
+    def _close(self, stop: int) -> Cut:
         """End the open cut before ``stop``, if it has not ended by itself."""
         assert self._open
         plan, match, self._open = self._plan, self._open, None
         (lane, early), top = ORDERS[match.order], (1 << plan.soft_bits) - 1
         first, count = match.start - self._first, min(stop - match.start, plan.length)
         starts = 2 * (first - early[0]) + lane, 2 * (first - early[1]) + 1 - lane
-        steps = beats.ravel()[starts[0] :][: 2 * count]
+        steps = self._symbols[starts[0] : starts[0] + 2 * count]
         if starts[1] != starts[0] + 1 or any(match.negated):
-            columns = (beats.ravel()[start::2][:count] for start in starts)
+            columns = (self._symbols[start::2][:count] for start in starts)
             pairs = zip(columns, match.negated, strict=True)
             steps = np.stack([np.maximum(c ^ top, ERASED) if flips else c for c, flips in pairs], 1)
         beat = match.start + plan.lead - len(plan.word)

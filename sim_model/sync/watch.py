@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 #: Bytes at each end of a frame whose corrections are looked at.
 END_BYTES = 8
 _Match = TypeVar("_Match")
+_START = attrgetter("start")
 
 
 class Next(IntEnum):
@@ -65,8 +66,8 @@ class Watch:
 
     def near(self, due: int, matches: Sequence[_Match]) -> Sequence[_Match]:
         """Of ``matches``, which are in the order of their ``start``, those that it covers."""
-        bounds = (due - self.early, due + self.late)
-        return matches[slice(*(bisect_left(matches, at, key=attrgetter("start")) for at in bounds))]
+        first = bisect_left(matches, due - self.early, key=_START)
+        return matches[first : bisect_left(matches, due + self.late, first, key=_START)]
 
     def next_word(self, sightings: Iterable[tuple[int, Next]], *, follows: bool) -> Next:
         """From the distance of each that it covers, and what that would be if it were in place.

@@ -31,7 +31,7 @@ from viterbium.sim_model import (
     transmit,
 )
 from viterbium.sim_model.base.seams import using
-from viterbium.sim_model.channel.channels import through_noise
+from viterbium.sim_model.channel.channels import noisy_levels
 from viterbium.sim_model.channel.quantiser import levels_of
 from viterbium.sim_model.codes.reed_solomon import OUTER_CODES
 from viterbium.sim_model.stages.gain import CONTEXT, controlled
@@ -225,8 +225,8 @@ def test_real_numbers():
         assert np.array_equal(*both(rounded, reals, step))
         assert np.array_equal(*both(levels_of, reals, int(rng.integers(1, 9)), abs(step)))
     coded = rng.integers(0, 2, (3, 100_000), np.uint8)
-    model, native = both(through_noise, coded, 0.7, np.random.SeedSequence(7))
-    assert np.abs(model - native).max() < 1e-12 and np.abs(model).max() > 3.7  # the tail too
+    model, native = both(noisy_levels, coded, 1.0, np.random.SeedSequence(7), 8, 0.05)
+    assert np.array_equal(model, native) and model.max() > 128 + 4.7 / 0.05  # the tail too
 
 
 LINKS = [

@@ -194,7 +194,7 @@ KERNELS: Kernels = {
     fitting.Fit.totals: _totals,
     quantiser.levels_of: reals.levels_of,
     quantise.rounded: reals.rounded,
-    channels.through_noise: reals.through_noise,
+    channels.noisy_levels: reals.noisy_levels,
     gain.controlled: _controlled,
     acquisition.candidates: _candidates,
     ReedSolomonCode.decode: _correct,

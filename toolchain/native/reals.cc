@@ -66,12 +66,19 @@ static INLINE double normal(const Ziggurat& layers, Generator& random) {
     }
 }
 
-// `seed` has the four words from which numpy starts its generator.
-EXPORT void through_noise(const Ziggurat* layers, const uint64_t* seed, const uint8_t* coded,
-                          Number count, const double* sigma, double* __restrict values) {
+// `seed` has the four words from which numpy starts its generator. `sizes` has sigma and the step.
+EXPORT void noisy_levels(const Ziggurat* layers, const uint64_t* seed, const uint8_t* coded,
+                         Number count, Number half, const double* sizes, Symbol* levels) {
     const Generator::Wide increment = (Generator::Wide(seed[2]) << 64 | seed[3]) << 1 | 1;
     Generator random = {(Generator::Wide(seed[0]) << 64 | seed[1]) + increment, increment};
     random.word();
-    for (Number at = 0; at < count; at++) values[at] = normal(*layers, random);
-    for (Number at = 0; at < count; at++) values[at] = *sigma * values[at] + (2 * coded[at] - 1);
+    constexpr int CHUNK = 512;
+    for (Number first = 0; first < count; first += CHUNK) {
+        const int size = lesser<Number>(CHUNK, count - first);
+        double values[CHUNK];
+        for (int at = 0; at < size; at++) values[at] = normal(*layers, random);
+        for (int at = 0; at < size; at++)
+            values[at] = sizes[0] * values[at] + (2 * coded[first + at] - 1);
+        levels_of(values, size, half, sizes + 1, levels + first);
+    }
 }

@@ -38,9 +38,12 @@ def _ziggurat() -> Reals:
     return np.array([*(2.0**52 * inner / outer), *(outer / 2.0**52), 1, *heights, _EDGE])
 
 
-def through_noise(coded: Bits, sigma: float, seeds: np.random.SeedSequence) -> Reals:
+def noisy_levels(
+    coded: Bits, sigma: float, seeds: np.random.SeedSequence, soft_bits: int, step: float
+) -> Symbols:
     """The noise is numpy's, to 13 digits."""
-    values, seed = np.empty(coded.shape), seeds.generate_state(4, np.uint64)
-    arguments = np.ascontiguousarray(coded, np.uint8), coded.size, np.array(sigma, float), values
-    common_library("reals.cc").call("through_noise", _ziggurat(), seed, *arguments)
-    return values
+    levels, seed = np.empty(coded.shape, np.int16), seeds.generate_state(4, np.uint64)
+    sent, sizes = np.ascontiguousarray(coded, np.uint8), np.array([sigma, step], float)
+    arguments = _ziggurat(), seed, sent, sent.size, 1 << soft_bits - 1, sizes, levels
+    common_library("reals.cc").call("noisy_levels", *arguments)
+    return levels

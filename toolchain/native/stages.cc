@@ -54,7 +54,7 @@ EXPORT void controlled(const int16_t* __restrict known, Number count, Number sof
             const int value = lesser(quotient, largest) ^ samples[CONTEXT + at] >> 15;
             const int level = lesser((value - offset) >> halved, half - 1) + half;
             sum += value;
-            levels[first + at] = level < 0 ? 0 : level;
+            levels[first + at] = (level < 0 ? 0 : level) | -(samples[CONTEXT + at] == 0);
         }
         if (spare && size == OFFSET_BLOCK) {
             totals[0] = totals[1];
