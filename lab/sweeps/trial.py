@@ -307,7 +307,7 @@ class Trial:
         # The top bit of each random byte: what `rng.integers` gives, but far sooner.
         count = self.block_frames * self.payload_bits
         data = rng.bit_generator.random_raw(count // 8 + 1).astype("<u8").view(np.uint8)
-        payload = data[:count].reshape(self.block_frames, -1) >> 7
+        payload = np.right_shift(data[:count].reshape(self.block_frames, -1), 7)
         if not self.is_coded:
             return payload, payload
         coded = self.decoding.puncture.remove(self.decoding.encode(payload))
