@@ -1,7 +1,6 @@
 """Decoding arrays: a whole one, or a signal's pieces as they arrive."""
 
 import io
-import logging
 import threading
 import weakref
 from collections.abc import Iterator
@@ -22,8 +21,6 @@ from viterbium.lab.formats.source import Source
 from viterbium.sim_model import Decoded, Description, InputError, Link, Piece
 from viterbium.sim_model.streams.stage import Run
 
-log = logging.getLogger(__name__)
-
 _MOST_ONES = 64
 
 
@@ -39,13 +36,17 @@ def decode_symbols(values: npt.ArrayLike, link: Link | Description, **options: A
     >>> decode_symbols([9, 8, 7, -9, -8, -7, 9, -9, 8, 9], make_link(code="7,5", frame=3)).bits
     array([1, 0, 1], dtype=uint8)
     """
-    np.save(file := io.BytesIO(), _numbers(values, options))
+    _refuse_file_options(options)
+    np.save(file := io.BytesIO(), _numbers(values))
     return decode_file(InMemory(file.getvalue()), link, **options)
 
 
-def _numbers(values: npt.ArrayLike, options: dict[str, Any]) -> npt.NDArray:
+def _refuse_file_options(options: dict[str, Any]) -> None:
     for name in options.keys() & {"format", "heading_rows", "columns"}:
         raise InputError(f"`{name}` is for files, and an array has its own type; drop it")
+
+
+def _numbers(values: npt.ArrayLike) -> npt.NDArray:
     try:
         array = np.ravel(values)
     except ValueError:
@@ -89,7 +90,7 @@ class LiveDecoder:
         output_format: str | None = None,
         **reading: Any,
     ) -> None:
-        _numbers((), reading)
+        _refuse_file_options(reading)
         link = Link.of(link)
         given = {"payload_only": payload_only, "good_only": good_only, "all_frames": all_frames}
         self._worker = _Worker(
@@ -108,7 +109,7 @@ class LiveDecoder:
 
     def feed(self, values: npt.ArrayLike) -> Decoded:
         """Take the next values, and return the frames that are ready; of a stream, the bits."""
-        array = _numbers(values, {})
+        array = _numbers(values)
         if not self._ending.alive:
             raise InputError("this LiveDecoder has finished; make a new one")
         for place in np.flatnonzero(~np.isfinite(array))[:1]:
@@ -191,7 +192,4 @@ class _Worker(threading.Thread):
             steps = capture.reaching(link.decoder, link, run, self._where.engine)
             for frames in run.receive(link.stages[link.stages.index(link.decoder) :], steps):
                 self._ready.append(self._selection.apply(frames))
-        if left_over := capture.left_over(link, run):
-            log.warning(f"{source.name} {left_over}; that part is left out")
-        for warning in run.warnings:
-            log.warning(warning)
+        capture.warn_of_run(link, run)

@@ -246,6 +246,13 @@ class Capture:
         padding *= not link.modulation
         return run.left_over.words if run.left_over and run.left_over.values > padding else None
 
+    def warn_of_run(self, link: Link, run: Run) -> None:
+        """Say what a finished run left out, and what else its stages have to tell."""
+        if left_over := self.left_over(link, run):
+            log.warning(f"{self.source.name} {left_over}; that part is left out")
+        for warning in run.warnings:
+            log.warning(warning)
+
     def _nothing_whole(self, link: Link, run: Run) -> InputError:
         """The error for a file that gave the decoder nothing."""
         name = self.source.name

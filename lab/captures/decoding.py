@@ -77,7 +77,9 @@ def decode_file(
             if notes:
                 notes.add(frames)
         capture.raise_fault()
-        _warn(capture, link, run, work, found)
+        capture.warn_of_run(link, run)
+        if link.has_code and (problem := diagnose(capture, link, work, found)):
+            log.warning(problem)
         _require_frames(capture, link, found)
         if notes:  # it is kept even if no frame is good, as it says why
             notes.finish(decoder, link, work, found.bits)
@@ -91,15 +93,6 @@ def decode_file(
     if capture.source.interrupted:
         raise KeyboardInterrupt
     return Decoded.join(kept)
-
-
-def _warn(capture: Capture, link: Link, run: Run, work: Totals, found: Totals) -> None:
-    if left_over := capture.left_over(link, run):
-        log.warning(f"{capture.source.name} {left_over}; that part is left out")
-    for warning in run.warnings:
-        log.warning(warning)
-    if link.has_code and (problem := diagnose(capture, link, work, found)):
-        log.warning(problem)
 
 
 def _require_frames(capture: Capture, link: Link, found: Totals) -> None:
