@@ -110,9 +110,9 @@ def check_lanes(folder, description, lengths, **options):
 def test_lanes_with_streams_that_end_around_every_seam(tmp_path):
     description = describe("7,5", "stream", 2, status=False, lanes=3, traceback=3)
     stretches = description.decoder.stretches(description)
-    window, overlap = 2 * stretches.length, stretches.overlap
-    ends = (-overlap, 1 - overlap, 0, 1, overlap, overlap + 1, 3 * window)
-    check_lanes(tmp_path, description, [1, *(window + end for end in ends), 2])
+    length, overlap = stretches.length, stretches.overlap
+    ends = (-overlap, 1 - overlap, 0, 1, overlap, overlap + 1, 3 * stretches.ring)
+    check_lanes(tmp_path, description, [1, *(length + end for end in ends), 2])
 
 
 @pytest.mark.parametrize(

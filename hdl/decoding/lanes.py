@@ -56,7 +56,7 @@ class LaneDecoder(BareDecoder):
             self._checker = StatusChecker(
                 description,
                 description.fit,
-                capacity=self.capacity + _LATE_BEATS,
+                capacity=self.capacity - 2 * _LATE_BEATS,  # so that its RAM is no deeper
                 margin=_LATE_BEATS,
                 width=self.lanes,
             )
@@ -67,7 +67,7 @@ class LaneDecoder(BareDecoder):
 
     def vectors(self, rng: np.random.Generator) -> Vectors:
         description = self.description
-        message = rng.integers(0, 2, self._core.turn + BENCH_BITS + 1)
+        message = rng.integers(0, 2, self._core.lead + BENCH_BITS + 1)
         symbols = transmit(description, message, ebn0_db=2, rng=rng)
         decoded = decode(description, symbols)
         status = {name: int(values[0]) for name, values in decoded.status.items()}

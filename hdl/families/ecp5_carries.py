@@ -47,6 +47,18 @@ class CarryCells(Chain):
         self._columns.append(_Column(lambda a, b, c, d: (a | 1 - b) & (1 - d), (left[0], wide[0])))
         return self._subtract(left[1:], wide[1:])[-1] if len(left) > 1 else left ^ wide
 
+    def is_within(self, value: Value, bound: Value) -> Value:
+        """The carry says that the bound is larger. A column checks two of the upper bits."""
+        self._carry_in(0)
+        sign, upper, result = value[-1], value[len(bound) : -1], Signal(name="is_within")
+        for pins in zip(bound, value, strict=False):
+            self._columns.append(_Column(lambda a, b, c, d: a ^ d & (b ^ c ^ 1), (*pins, sign)))
+        for low in range(0, len(upper), 2):
+            pins = upper[low], upper[low : low + 2][-1]
+            self._columns.append(_Column(lambda a, b, c, d: d & (a == b == c), (*pins, sign)))
+        self._columns.append(_Column(lambda *_: 0, (), result))
+        return result
+
     def cut(self) -> None:
         columns, carry = self._columns, Value.cast(Const(self._carry))
         columns += [_Column(lambda *_: 0, ())] * (len(columns) % 2)

@@ -57,6 +57,10 @@ class Chain:
         """The sign of ``left - right``."""
         return self.difference(left, right)[-1]
 
+    def is_within(self, value: Value, bound: Value) -> Value:
+        """Whether a signed ``value`` is at least ``-bound`` and below ``bound``, a narrower one."""
+        return (value[:-1] ^ value[-1].replicate(len(value) - 1)) < bound
+
     def cut(self) -> None:
         """End the chain. Further additions begin another."""
 

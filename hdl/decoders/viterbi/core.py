@@ -7,7 +7,7 @@ from viterbium.hdl.decoders.viterbi.channels.parallel import ParallelChannels
 from viterbium.hdl.decoders.viterbi.circular import CircularViterbi
 from viterbium.hdl.decoders.viterbi.exhaustive.core import ExhaustiveViterbi
 from viterbium.hdl.decoders.viterbi.folded import FoldedViterbi
-from viterbium.hdl.decoders.viterbi.pairs.lanes import PairedLanes
+from viterbium.hdl.decoders.viterbi.lanes.core import Lanes
 from viterbium.hdl.decoders.viterbi.parallel import ParallelViterbi
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.gearbox import Gather, Scatter
@@ -58,14 +58,14 @@ def channel_core(description: Description) -> ParallelChannels | FoldedChannels:
     return ParallelChannels(schedule, steps, parameters.channels)
 
 
-def lane_core(description: Description) -> PairedLanes:
+def lane_core(description: Description) -> Lanes:
     """The core that equals ``Viterbi.decode_frames`` at several steps a beat."""
     parameters = description.decoder
     assert isinstance(parameters, Viterbi)
     if description.code.constraint_length > LARGEST_PARALLEL_K:
         raise InputError(f"`lanes` takes K up to {LARGEST_PARALLEL_K}; use `engine='model'`")
     steps = wide_step_layout(description, parameters.lanes)
-    return PairedLanes(parameters.stretches(description), steps)
+    return Lanes(parameters.stretches(description), steps)
 
 
 def _check_size(code: Code, parameters: Viterbi) -> None:
@@ -90,7 +90,7 @@ class _NarrowLanes(Core):
     def __init__(self, description: Description) -> None:
         self._wide = wide = lane_core(description)
         self.latency = wide.lead + wide.latency + 2 * wide.lanes
-        self.capacity = wide.lead + wide.capacity
+        self.capacity = self.latency
         super().__init__(streams(step_layout(description), bit_layout()))
 
     def elaborate(self, platform: object) -> Module:

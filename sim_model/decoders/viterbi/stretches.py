@@ -8,8 +8,10 @@ from viterbium.sim_model.base.arrays import Bits, Symbols, erased
 from viterbium.sim_model.decoders.algorithm import Status
 from viterbium.sim_model.decoders.viterbi.frames import Schedule, decode_frames
 
-#: The fewest blocks in a lane's two stretches and their overlaps, before rounding.
-_FEWEST_BLOCKS = 48
+#: A stretch has about this many blocks or more, unless its stream ends.
+_FEWEST_BLOCKS = 22
+#: What a core's ring holds beside the stretches: blocks for each lane, and further beats.
+_SPARE_BLOCKS, _SPARE_BEATS = 8, 128
 
 
 @dataclass(frozen=True)
@@ -17,25 +19,27 @@ class Stretches:
     """Each ``length`` bits are decoded as a stream of their own, on ``schedule``.
 
     It runs from ``overlap`` steps before them, which are erasures at first, to ``overlap`` steps
-    after them or to the stream's end.
+    after them or to the stream's end. ``ring`` is the number of beats that a core keeps.
     """
 
     schedule: Schedule
     overlap: int
     length: int
+    ring: int
 
 
 def lane_stretches(schedule: Schedule, lanes: int) -> Stretches:
     """The stretches of ``lanes``, each decoded from state 0.
 
-    The overlap, the depth and the block are one size: whole beats of ``lanes`` steps. Two stretches
-    and two overlaps fill a power of two of beats as nearly as they can.
+    The overlap, the depth and the block are one size: whole beats of ``lanes`` steps. A core holds
+    two stretches for each lane, and one that is arriving. Those fill its ring as nearly as they can.
     """
-    beats = -(-schedule.depth // lanes)
-    blocks = (1 << (_FEWEST_BLOCKS * beats - 1).bit_length()) // beats // 2 - 1
+    beats, held = -(-schedule.depth // lanes), 2 * lanes + 1
+    ring = 1 << (held * _FEWEST_BLOCKS * beats + _SPARE_BEATS).bit_length()
+    blocks = ((ring - _SPARE_BEATS) // beats - _SPARE_BLOCKS * lanes) // held
     size = beats * lanes
     schedule = replace(schedule, depth=size, fixed_block=size, known_start=True)
-    return Stretches(schedule, overlap=size, length=blocks * size)
+    return Stretches(schedule, overlap=size, length=blocks * size, ring=ring)
 
 
 def decode_in_stretches(stretches: Stretches, symbols: Symbols) -> Bits:

@@ -6,7 +6,6 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from viterbium.hdl.decoders.viterbi.channels.traceback import ChannelTraceback
-from viterbium.hdl.decoders.viterbi.metrics.acs import metric_width
 from viterbium.hdl.decoders.viterbi.metrics.branch_metrics import BranchMetrics
 from viterbium.hdl.decoders.viterbi.metrics.interleaved_acs import InterleavedAcs
 from viterbium.hdl.parts.channels import ChannelTable, with_channel
@@ -57,10 +56,10 @@ class ParallelChannels(Core):
         code, block = schedule.code, schedule.block
         self._branches = BranchMetrics(n=code.n, soft_bits=schedule.soft_bits)
         self._acs = InterleavedAcs(
-            code,
+            schedule,
             streams=channels,
             branch_metrics=self._branches.metrics_layout,
-            width=metric_width(code, schedule.soft_bits, best_state=schedule.best_state),
+            is_small=channels > 2,
         )
         #: Room is judged in units of this many positions. A crowded channel has two left.
         self._unit = power_of_two((channels + _LATE_STEPS) // 2)

@@ -27,6 +27,16 @@ def metric_width(code: Code, soft_bits: int, *, best_state: bool) -> int:
     return (symbols * ((1 << soft_bits) - 1)).bit_length() + 1
 
 
+def gap_width(code: Code, soft_bits: int) -> int:
+    """The same, if only the two states that lead to a state are compared.
+
+    Their paths differ in an input that has not yet reached the oldest taps, which all generators
+    of such a code have. The difference must also hold a step's cost.
+    """
+    symbols = max(sum(taps.bit_count() for taps in code.taps) - code.n, code.n)
+    return (symbols * ((1 << soft_bits) - 1)).bit_length() + 1
+
+
 def in_opening(m: Module, step: Value, last: Value, memory: int) -> Value:
     """High until ``memory`` steps of a frame have passed, for ``from_even``."""
     # A step shifts a 1 out, and a frame's last step fills the register with them again.

@@ -2,12 +2,12 @@
 
 Branch ``b`` leads from state ``b % states`` to state ``b // 2``. All forms decide as
 :func:`sim_model.decoders.viterbi.trellis.add_compare_select` does, and give the same outputs in
-the same clocks. Metrics wrap, and are never normalised. ``║`` is a register, and ``¦`` is one where
-streams take turns::
+the same clocks. Metrics wrap, and are never normalised. ``║`` is a register, and ``¦`` is one if
+enough streams take turns::
 
     select last     add ¦ compare, select ║                      any family
     select first    select and add ¦ compare ║                   one or two streams
-    compare first   subtract ║ compare ║ select and add ║        three or more
+    compare first   subtract ¦ compare ║ select and add ║        two or more; the least logic
 
 The last two need a family that ``selects_in_adders``.
 """
@@ -15,6 +15,7 @@ The last two need a family that ``selects_in_adders``.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
@@ -26,7 +27,16 @@ from viterbium.hdl.parts.pipeline import delayed
 from viterbium.hdl.parts.ring import delay_line
 from viterbium.sim_model import Code
 
-_COMPARE_FIRST_CLOCKS = 3
+
+class Forcing(NamedTuple):
+    """What comparing first needs: when choices ``are_forced``, and then whether they ``rotate``.
+
+    ``width`` is that of the metrics, which need only hold the difference within a butterfly.
+    """
+
+    are_forced: Value
+    rotate: Value
+    width: int
 
 
 def array_members(
@@ -47,11 +57,12 @@ class Butterflies:
     group
         One register cannot reach the whole array in time, so this many states share a copy.
     decide
-        Loads a state's decision from the comparison, and returns what it loads. Comparing first
-        reads the array's ``from_even`` and ``rotate`` instead.
+        Loads a state's decision from the comparison, and returns what it loads.
     keep
         Loads a state's register with a metric. It is also told what stands for 0 there, and the
         clocks by which the metric follows the array's inputs.
+    forcing
+        Given this, it compares first where it can, and has no use for ``decide``.
     """
 
     array: wiring.Component
@@ -60,6 +71,7 @@ class Butterflies:
     group: int
     decide: Callable[[int, Value, Value], Value]
     keep: Callable[[int, Signal, Value, int, int], None]
+    forcing: Forcing | None = None
 
     def add_to(self, m: Module, family: Family) -> None:
         """In the form that suits the family."""
@@ -67,10 +79,10 @@ class Butterflies:
         m.d.comb += self.array.decisions.eq(decisions)
         words, ones = self.code.branch_words.reshape(2, -1, 2), (1 << self.code.n) - 1
         is_antipodal = np.all(words[..., 0] ^ words[..., 1] == ones)
-        if family.selects_in_adders and self.streams < _COMPARE_FIRST_CLOCKS:
+        if family.selects_in_adders and self.forcing and is_antipodal:
+            self._compare_first(m, family, decisions, self.forcing)
+        elif family.selects_in_adders and self.streams <= 2:
             self._select_first(m, family, decisions)
-        elif family.selects_in_adders and is_antipodal:
-            self._compare_first(m, family, decisions)
         else:
             self._select_last(m, decisions)
 
@@ -94,7 +106,7 @@ class Butterflies:
     def _waited(self, m: Module, metrics: list[Signal], clocks: int) -> data.View:
         """``metrics`` when their stream's turn comes again, if the logic takes ``clocks``."""
         waited = delay_line(m, Cat(metrics), self.streams - clocks, name="waiting")
-        return self.array.metrics.shape()(waited)
+        return data.ArrayLayout(len(metrics[0]), len(metrics))(waited)
 
     def _select_last(self, m: Module, decisions: Signal) -> None:
         """An odd state's metric is stored with all but its top bit inverted.
@@ -143,44 +155,54 @@ class Butterflies:
             self.decide(state, decisions[state], chain.is_below(candidates[1], candidates[0]))
             chain.cut()
 
-    def _compare_first(self, m: Module, family: Family, decisions: Signal) -> None:
+    def _compare_first(
+        self, m: Module, family: Family, decisions: Signal, forcing: Forcing
+    ) -> None:
         """For codes whose two branches into a state have opposite words.
 
-        The odd one wins if its state's metric less the even one's is below the *lead*: the even
-        word's cost less the odd word's. Two states share that difference. The even branch then adds
-        half the lead, and the odd one takes the rest away, which differs from the true costs by the
-        same amount in every state.
+        The odd one wins if the *gap*, its state's metric less the even one's, is below the *lead*:
+        the even word's cost less the odd word's. So the lead's sign decides if the gap is within
+        the lead's size, and else the gap's does. The even branch then adds half the lead, and the
+        odd one takes the rest away, which differs from the true costs alike in every state.
         """
         states, ones, array = self.code.states, (1 << self.code.n) - 1, self.array
-        stored = self._registers("metric", states)
-        old = self._waited(m, stored, _COMPARE_FIRST_CLOCKS)
-        late = array.metrics.shape()(delayed(m, old.as_value(), 2, name="compared"))
-
-        # A forced choice compares a gap of 0 with a lead of 0, or of 1 for the odd branch.
-        is_forced = array.from_even | array.rotate
+        stored = [Signal(forcing.width, name=f"metric{s}", reset_less=True) for s in range(states)]
+        pause = int(self.streams > 2)
+        old = self._waited(m, stored, 2 + pause)
+        late = old.shape()(delayed(m, old.as_value(), 1 + pause, name="compared"))
         leads = [
             (array.plus[w] + array.minus[w ^ ones])[: len(array.plus[w])] for w in range(ones + 1)
         ]
+        early = [delayed(m, lead.as_signed(), name="lead") for lead in leads]
 
         @cache
-        def bars(word: int, is_high: int) -> Callable[[int], Value]:
-            bar = Mux(is_forced, array.rotate & is_high, leads[word]).as_signed()
-            return family.local_copies(m, delayed(m, bar, name="bar"))
+        def sizes(word: int) -> Callable[[int], Value]:
+            size = Mux(early[word][-1], early[word ^ ones], early[word])
+            return family.local_copies(m, size[:-1])
 
-        halves = [family.local_copies(m, delayed(m, each[1:].as_signed(), 2)) for each in leads]
-        is_even = family.local_copies(m, delayed(m, ~leads[0][0], 2, name="is_even"))
-        closes_gap = family.local_copies(m, is_forced)
+        @cache
+        def favours_odd(word: int, is_high: int) -> Callable[[int], Value]:
+            forced, rotate = delayed(m, forcing.are_forced), delayed(m, forcing.rotate & is_high)
+            return family.local_copies(m, delayed(m, Mux(forced, rotate, ~early[word][-1])))
+
+        halves = [family.local_copies(m, delayed(m, each[1:].as_signed())) for each in early]
+        is_even = family.local_copies(m, delayed(m, ~early[0][0], name="is_even"))
+        is_forced = family.local_copies(m, delayed(m, forcing.are_forced, 2, name="is_forced"))
         for low in range(states // 2):
             pair, group, chain = (low, low + states // 2), 2 * low // self.group, family.chain(m)
             words = [self._branches(state)[0][1] for state in pair]
-            gap = chain.difference(old[2 * low + 1], old[2 * low])
-            gap = delayed(m, Mux(closes_gap(group), 0, gap), name="gap")
-            for is_high, (state, word) in enumerate(zip(pair, words, strict=True)):
-                m.d.sync += decisions[state].eq(chain.is_below(gap, bars(word, is_high)(group)))
+            gap = delayed(m, chain.difference(old[2 * low + 1], old[2 * low]), pause, name="gap")
+            kinds = [min(word, word ^ ones) for word in words]  # opposite leads have one size
+            within = {kind: chain.is_within(gap, sizes(kind)(group)) for kind in sorted({*kinds})}
+            within = {kind: delayed(m, each, name="is_close") for kind, each in within.items()}
+            is_negative = delayed(m, gap[-1], name="is_negative")
             chain.cut()
-            for state, word in zip(pair, words, strict=True):
+            for is_high, (state, word) in enumerate(zip(pair, words, strict=True)):
+                by_lead = within[kinds[is_high]] | is_forced(group)
+                odd_wins = Mux(by_lead, favours_odd(word, is_high)(group), is_negative)
+                m.d.comb += decisions[state].eq(odd_wins)
                 choices = decisions[state], late[2 * low], late[2 * low + 1]
                 total = chain.add_or_take(*choices, halves[word](group), is_even(group))
-                self.keep(state, stored[state], total, 0, _COMPARE_FIRST_CLOCKS)
+                self.keep(state, stored[state], total, 0, 3)
                 m.d.comb += array.metrics[state].eq(total)
             chain.cut()

@@ -1,0 +1,1 @@
+"""Lanes, which decode one stream several steps a clock."""

@@ -1,1 +1,0 @@
-"""Lanes whose arrays each decode a pair of stretches."""
