@@ -7,10 +7,11 @@ from viterbium.hdl.codes.feedback import as_message
 from viterbium.hdl.decoders.viterbi.core import lane_core
 from viterbium.hdl.decoding.decoder import BareDecoder
 from viterbium.hdl.decoding.status import StatusChecker
-from viterbium.hdl.parts.layouts import wide_bit_layout, wide_step_layout, with_status
+from viterbium.hdl.parts.layouts import Beat, wide_bit_layout, wide_step_layout, with_status
 from viterbium.hdl.parts.payloads import BENCH_BITS, Vectors, wide_payloads
 from viterbium.hdl.parts.pipeline import buffered, delayed, fires, link, streams
 from viterbium.sim_model import Description, InputError, decode, transmit
+from viterbium.sim_model.decoders.fit import Fit
 from viterbium.sim_model.decoding.description import require_description
 
 #: Clocks allowed for the status beyond its checker's, for the queue and its buffer.
@@ -28,7 +29,7 @@ class LaneDecoder(BareDecoder):
            └─────────────────┘
 
     ``description`` needs ``Viterbi(lanes=N)``. A :class:`Decoder` takes such a description too,
-    but only a step a beat.
+    but only a step a beat. ``marks_for`` is as for that.
 
     Throughput: :attr:`bits_per_clock`, with or without status. The overlaps keep it below N. No
     path is combinational.
@@ -42,7 +43,7 @@ class LaneDecoder(BareDecoder):
         ``bits``, bit 0 first; ``last`` and ``unused`` likewise, and any status.
     """
 
-    def __init__(self, description: Description) -> None:
+    def __init__(self, description: Description, *, marks_for: Fit | None = None) -> None:
         require_description(description)
         self.description, self.lanes = description, description.decoder.steps_a_beat
         if self.lanes < 2:
@@ -52,17 +53,20 @@ class LaneDecoder(BareDecoder):
         self._core = lane_core(description.without_feedback())
         self.bits_per_clock, self.capacity = self._core.bits_per_clock, self._core.capacity
         self.latency, self._checker = self._core.latency, None
-        if description.status:
+        if description.status or marks_for:
             self._checker = StatusChecker(
                 description,
-                description.fit,
+                marks_for or description.fit,
                 capacity=self.capacity - 2 * _LATE_BEATS,  # so that its RAM is no deeper
                 margin=_LATE_BEATS,
                 width=self.lanes,
+                marks=bool(marks_for),
             )
             self.latency += self._checker.latency + _STATUS_CLOCKS
         steps = wide_step_layout(description, self.lanes)
         bits = with_status(wide_bit_layout(self.lanes), description.status_widths)
+        if marks_for and self._checker:
+            bits = Beat(bits.own | {"mark": self._checker.o.payload.mark.shape()})
         super().__init__(streams(steps, bits))
 
     def vectors(self, rng: np.random.Generator) -> Vectors:

@@ -13,12 +13,6 @@ from viterbium.hdl.families.routed import Device, Pll, RoutedFamily
 
 #: The DP16KD's word widths, and the words that each gives.
 _RAM_SHAPES = {36: 512, 18: 1024, 9: 2048, 4: 4096, 2: 8192, 1: 16384}
-#: By the chip's size: the rows that hold block RAMs, and the first column of each group of four.
-_RAM_PLACES = {
-    "25k": ((25, 37), (4, 13, 22, 33, 42, 51, 60)),
-    "45k": ((10, 34, 58), (4, 13, 22, 31, 42, 51, 60, 69, 78)),
-    "85k": ((22, 46, 70, 82), (4, 13, 22, 31, 40, 49, 58, 69, 78, 87, 96, 105, 114)),
-}
 
 
 class Ecp5(RoutedFamily):
@@ -55,16 +49,6 @@ class Ecp5(RoutedFamily):
     def devices(self) -> list[Device]:
         package = ("--package", "CABGA381", "--speed", "6")
         return [Device(f"ecp5-{k}f", self, (f"--{k}k", *package), 190) for k in (25, 45, 85)]
-
-    def ram_sites(self, device: Device) -> list[str]:
-        """Along each row of RAMs, and back along the next."""
-        rows, groups = _RAM_PLACES[device.options[0][-3:].replace("12k", "25k")]
-        row = [(x + 2 * index, index) for x in groups for index in range(4)]
-        return [
-            f"X{x}/Y{y}/EBR{index}"
-            for number, y in enumerate(rows)
-            for x, index in (row[::-1] if number % 2 else row)
-        ]
 
     def synthesis_script(self, options: str, *, to_load: bool) -> list[str]:
         return [f"synth_ecp5 {options}"]

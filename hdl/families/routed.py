@@ -99,10 +99,6 @@ class RoutedFamily(Family, ABC):
         """A file of pins for ``clk``, ``rst``, ``i`` and ``o``, if the router needs one."""
         return None
 
-    def ram_sites(self, device: Device) -> list[str]:
-        """The router's names for the chip's block RAMs, each beside the last, if they are known."""
-        return []
-
     @abstractmethod
     def synthesis_script(self, options: str, *, to_load: bool) -> list[str]:
         """Yosys's commands, whose ``synth`` takes ``options``. ``to_load`` is for a real chip."""

@@ -6,19 +6,25 @@ from amaranth.lib import data
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import with_status, without_status
 from viterbium.hdl.parts.pipeline import SkidBuffer, fires, streams
+from viterbium.hdl.parts.ring import Queue
 
 
 class Detour(Core):
     """``core``, which gives a frame for each that it takes, with the fields ``status`` added.
 
-    They count with ``last`` on both sides. At most two frames that have ended can be inside.
+    They count with ``last`` on both sides. At most ``frames`` that have ended can be inside.
     ``given`` has all the output's status, if the core's own is not to come first.
     """
 
     def __init__(
-        self, core: Core, status: dict[str, int], given: dict[str, int] | None = None
+        self,
+        core: Core,
+        status: dict[str, int],
+        given: dict[str, int] | None = None,
+        frames: int = 2,
     ) -> None:
-        self._core, self._status = core, status
+        self._core, self._status, layout = core, status, data.StructLayout(status)
+        self._waiting = Queue(layout, frames) if frames > 2 else SkidBuffer(layout)
         self.latency, self.bits_per_clock = core.latency, core.bits_per_clock
         taken, output = core.i.payload.shape(), core.o.payload.shape()
         output = (
@@ -29,7 +35,7 @@ class Detour(Core):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.core = core = self._core
-        m.submodules.waiting = waiting = SkidBuffer(data.StructLayout(self._status))
+        m.submodules.waiting = waiting = self._waiting
         m.d.comb += [
             core.i.valid.eq(self.i.valid & waiting.i.ready),
             self.i.ready.eq(core.i.ready & waiting.i.ready),

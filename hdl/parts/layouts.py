@@ -49,10 +49,13 @@ def layout_of(port: Port) -> Beat:
             own = own if port.beat > 1 else {"symbols": step, "last": 1}
         case Kind.SOFT_BITS:
             own = {"soft": signed(port.bits), "last": 1}
+        case Kind.BITS if port.beat == 8 and not port.marks:
+            own = byte_layout().own
         case Kind.BITS:
-            own = (bit_layout() if port.beat == 1 else byte_layout()).own
+            own = (bit_layout() if port.beat == 1 else wide_bit_layout(port.beat)).members
     if port.marks:
-        own = own | {"mark": data.ArrayLayout(symbol_layout(port.marks[1]), port.marks[0])}
+        symbols, level_bits = port.marks
+        own = own | {"mark": data.ArrayLayout(symbol_layout(level_bits), symbols * port.beat)}
     return Beat(own, port.status)
 
 

@@ -7,8 +7,8 @@ from amaranth.hdl import EnableInserter, Module, Mux, ResetInserter, ShapeLike, 
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed
-from viterbium.hdl.parts.ring import PipelinedRam, power_of_two
+from viterbium.hdl.parts.pipeline import buffer_before, buffered, bundle, delayed, fires, link
+from viterbium.hdl.parts.ring import PipelinedRam, Queue, power_of_two
 
 
 class Lockstep:
@@ -53,6 +53,45 @@ class Lockstep:
             self.beside.d.sync += self._flushing.eq(1)
         self.beside.submodules.body = EnableInserter(self.advance)(self.body)
         m.submodules.pipeline = ResetInserter(restart)(self.beside)
+        return m
+
+
+class Flow:
+    """In the place of a :class:`Lockstep`, for a pipeline that is too wide for one enable.
+
+    The ``body`` moves in every clock, with gaps where no item is ``real``. A queue after it has
+    room for all that is on its way.
+    """
+
+    #: The longest pipeline, with the clocks in which the source learns that the queue is full.
+    LONGEST = 32
+
+    def __init__(self, core: wiring.Component) -> None:
+        self._m, self.body, self._source = Module(), Module(), core.i
+        self._m.submodules.queue = queue = self._queue = Flow.queue(core.o.payload.shape())
+        link(self._m, buffered(self._m, queue.o), core.o)
+        self.given, self.output = core.i.payload, Signal.like(core.o.payload)
+
+    @classmethod
+    def queue(cls, shape: ShapeLike) -> Queue:
+        """For the end of such a pipeline."""
+        return Queue(shape, cls.LONGEST, margin=cls.LONGEST)
+
+    def item(self, value: Value) -> data.View:
+        """``value``, which is made from ``given``, with ``real`` and ``last``."""
+        is_real = fires(self._source)
+        return bundle(value=value, real=is_real, last=is_real & self.given.last)
+
+    def finish(self, *, emits: Value, ends: Value) -> Module:
+        """As :meth:`Lockstep.finish`."""
+        m, source, queue = self._m, self._source, self._queue
+        restart, has_ended = delayed(m, ends, reset=True, name="restart"), Signal()
+        ending = has_ended | fires(source) & self.given.last
+        m.d.sync += has_ended.eq(ending & ~restart)
+        m.d.sync += source.ready.eq(delayed(m, queue.i.ready, reset=True) & ~ending)
+        m.d.comb += queue.i.valid.eq(delayed(m, emits, reset=True))
+        m.d.comb += queue.i.payload.eq(delayed(m, self.output))
+        m.submodules.pipeline = ResetInserter(restart)(self.body)
         return m
 
 
@@ -111,25 +150,28 @@ def shift_register(m: Module, value: Value, length: int) -> list:
     return [value := delayed(m, value, reset=True, name=f"tap{tap}") for tap in range(length)]
 
 
-def summed(m: Module, values: Sequence[Value], clocks: int) -> Value:
+def summed(m: Module, values: Sequence[Value], clocks: int, *, reset: bool = True) -> Value:
     """The sum of up to ``2 ** clocks`` values, that many clocks later."""
     values = list(values) or [Value.cast(0)]
     for _ in range(clocks):
         pairs = (values[first : first + 2] for first in range(0, len(values), 2))
-        values = [delayed(m, sum(pair[1:], pair[0]), reset=True, name="sum") for pair in pairs]
+        values = [delayed(m, sum(pair[1:], pair[0]), reset=reset, name="sum") for pair in pairs]
     (total,) = values
     return total
 
 
-def ages_reached(m: Module, event: Value, *ages: int) -> list[Signal]:
+def ages_reached(m: Module, event: Value, *ages: int, stride: Value | int = 1) -> list[Signal]:
     """For each age from 3 up: whether ``event`` was last high that many clocks ago, or more.
 
     They are high after a reset. The counter restarts a clock late, so that ``event`` drives little.
+    With a ``stride``, a clock counts for that many, and the flags are right after 3 strides of 1.
     """
     has_restarted = delayed(m, event, reset=True, name="has_restarted")
-    count, flags = Signal(range(max(ages))), []
-    m.d.sync += count.eq(Mux(has_restarted, 0, count + 1))
+    leaps = isinstance(stride, Value)
+    count, flags = Signal(range(max(ages) + (leaps << len(Value.cast(stride))))), []
+    m.d.sync += count.eq(Mux(has_restarted, 0, count + stride))
     for age in ages:
         flags.append(flag := Signal(init=1, name=f"reached_{age}"))
-        m.d.sync += flag.eq(~event & (flag | ~has_restarted & (count == age - 3)))
+        is_due = count >= age - 3 if leaps else count == age - 3
+        m.d.sync += flag.eq(~event & (flag | ~has_restarted & is_due))
     return flags

@@ -49,6 +49,9 @@ class StageCore(Core):
         The :class:`Stage`'s class, which a subclass names.
     is_wide
         Whether it takes symbols in pairs, or bits in bytes. The link regroups them to suit.
+    has_lanes
+        Whether its beats are the stage's ``lanes`` times as wide. In the transmitter it then takes
+        bytes.
     is_inverse
         Whether this is the transmitter's core. Its symbols are bits, and have no status.
     stage
@@ -63,6 +66,7 @@ class StageCore(Core):
 
     model: ClassVar[type[Stage]]
     is_wide: ClassVar[bool] = False
+    has_lanes: ClassVar[bool] = False
     is_inverse: ClassVar[bool] = False
     #: Whether it can mark a frame ``void``, as a false start. The link then leaves that out.
     voids: bool = False
@@ -77,12 +81,24 @@ class StageCore(Core):
     def __init__(self, stage: Any, given: data.StructLayout) -> None:
         self.stage, output = stage, given
         if not self.is_inverse:
-            beat = _WIDE.get(stage.output.kind, 1) if self.is_wide else 1
-            output = layout_of(replace(stage.output, beat=beat))
+            output = layout_of(replace(stage.output, beat=self._items(stage, stage.output.kind)))
             if self.voids or "void" in status_widths(given):
                 output = with_status(output, {"void": 1})
         super().__init__(streams(given, output))
 
     @classmethod
     def _beat(cls, stage: Stage, offered: int) -> int:
-        return _WIDE.get(Kind.BITS if cls.is_inverse else stage.takes, 1) if cls.is_wide else 1
+        if cls.is_inverse:
+            return 8 if cls.is_wide or (cls.has_lanes and stage.lanes > 1) else 1
+        return cls._items(stage, stage.takes)
+
+    @classmethod
+    def _items(cls, stage: Stage, kind: Kind) -> int:
+        return (_WIDE.get(kind, 1) if cls.is_wide else 1) * (stage.lanes if cls.has_lanes else 1)
+
+
+def for_lanes(core: type[StageCore], otherwise: type[StageCore]) -> None:
+    """Let ``core`` serve a stage that has lanes, in the place of another."""
+    STAGE_CORES[core.model] = Maker(
+        lambda stage, given: (core if stage.lanes > 1 else otherwise)(stage, given), core._beat
+    )

@@ -12,13 +12,15 @@ from viterbium.hdl.stages import (
     randomise,
     rate_match,
     reed_solomon,
+    reed_solomon_lanes,
     turbo,
     uncoded,
     verdict,
 )
-from viterbium.hdl.sync import acquire, crop, find, header, track
+from viterbium.hdl.sync import acquire, crop, find, header, track, wide_acquire
 
 MODULES = (
     *(gain, rate_match, interleave, acquire, track, find, header, crop, decode, differential),
     *(randomise, byte_interleave, reed_solomon, packets, check, pages, uncoded, turbo, verdict),
+    *(wide_acquire, reed_solomon_lanes),
 )

@@ -24,7 +24,9 @@ from viterbium.sim_model.stages.modes import Modes
 def _symbols_a_beat(stage: Depuncture, offered: int) -> int:
     """A step's worth if it must keep up, or if pairs come anyway; else one."""
     n = stage.description.code.n
-    return _at_most_pairs(stage.lanes * n, offered) or (2 if offered == n == 2 else 1)
+    return _at_most_pairs(stage.is_wide * stage.lanes * n, offered) or (
+        2 if offered == n == 2 else 1
+    )
 
 
 def _at_most_pairs(wanted: int, offered: int) -> int:
@@ -40,14 +42,14 @@ def _depuncturer(stage: Depuncture, given: data.StructLayout) -> Core:
     patterns = stage.patterns or (stage.description.puncture,)
     if stage.input.beat == 1:
         return Depuncturer(stage.description, patterns)
-    return WideDepuncturer(stage.description, patterns, stage.lanes or 1)
+    return WideDepuncturer(stage.description, patterns, stage.lanes)
 
 
 def _decoder(stage: Decode, given: data.StructLayout) -> Core:
     if stage.description.decoder.takes_priors:
         raise InputError("`priors` is for the bare decoder, as no stage gives any; drop it")
     if stage.lanes > 1:
-        return LaneDecoder(stage.description)
+        return LaneDecoder(stage.description, marks_for=stage.weighed_by)
     return Decoder(stage.description, marks_for=stage.weighed_by, keeps=stage.keeps_symbols)
 
 

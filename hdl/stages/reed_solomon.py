@@ -44,7 +44,7 @@ class ReedSolomon(StageCore):
         clocks = self._bytes + self._depth * self._word_clocks + self._data_bytes
         clocks += PipelinedRam.latency + 3 + other_clocks
         self.bits_per_clock = 8 * self._bytes / clocks
-        self._busy_clocks, self.implied_options = clocks - self._bytes, _basis(stage)
+        self._busy_clocks, self.implied_options = clocks - self._bytes, basis_of(stage)
         super().__init__(stage, given)
 
     @property
@@ -69,7 +69,7 @@ class ReedSolomon(StageCore):
         next_word, negates = Signal(taken.get("next_word", 0), reset_less=True), Signal()
         rs_off = status.rs_off if "rs_off" in taken else Const(0)
         top, data_top, is_whole = self._places(m, address, rs_off)
-        ends = self._ends(m, address, top) if len(next_word) else None
+        ends = corrected_ends(m, corrector, address, top, self.i.ready) if len(next_word) else None
         slip = ends and slip_in_codewords(next_word, *ends, is_whole=is_whole)
         is_suspect = (slip.is_suspect if slip else 0) | self._is_too_long(m)
         reads, gives, is_last, advance = Signal(), Signal(), Signal(), Signal(init=1)
@@ -191,25 +191,28 @@ class ReedSolomon(StageCore):
                 m, (self._corrector.error == last_byte) & last_byte.any(), name="is_cancelled"
             )
 
-    def _ends(self, m: Module, address: Value, top: Value | int) -> tuple[Value, Value]:
-        """Which bytes at the frame's head and at its tail are corrected, from the outside in."""
-        corrector, first_of_tail = self._corrector, top + 1 - END_BYTES
-        is_wrong = corrector.gives & corrector.error.any()
-        at_head = delayed(m, is_wrong & (address < END_BYTES), name="at_head")
-        at_tail = delayed(m, is_wrong & (address >= first_of_tail), name="at_tail")
-        place = delayed(m, address[: exact_log2(END_BYTES)], name="place")
-        head, tail = Signal(END_BYTES, reset_less=True), Signal(END_BYTES, reset_less=True)
-        # Without an enable for each bit, as an iCE40's tile has only one.
-        places, from_end = range(END_BYTES), (top - place)[: len(place)]
-        new_head = Cat(at_head & (place == index) for index in places)
-        new_tail = Cat(at_tail & (from_end == index) for index in places)
-        m.d.sync += [head.eq(head | new_head), tail.eq(tail | new_tail)]
-        with m.If(self.i.ready):
-            m.d.sync += [head.eq(0), tail.eq(0)]
-        return head, tail
+
+def corrected_ends(
+    m: Module, corrector: Corrector, address: Value, top: Value | int, clear: Value
+) -> tuple[Value, Value]:
+    """Which bytes at the frame's head and at its tail are corrected, from the outside in."""
+    first_of_tail = top + 1 - END_BYTES
+    is_wrong = corrector.gives & corrector.error.any()
+    at_head = delayed(m, is_wrong & (address < END_BYTES), name="at_head")
+    at_tail = delayed(m, is_wrong & (address >= first_of_tail), name="at_tail")
+    place = delayed(m, address[: exact_log2(END_BYTES)], name="place")
+    head, tail = Signal(END_BYTES, reset_less=True), Signal(END_BYTES, reset_less=True)
+    # Without an enable for each bit, as an iCE40's tile has only one.
+    places, from_end = range(END_BYTES), (top - place)[: len(place)]
+    new_head = Cat(at_head & (place == index) for index in places)
+    new_tail = Cat(at_tail & (from_end == index) for index in places)
+    m.d.sync += [head.eq(head | new_head), tail.eq(tail | new_tail)]
+    with m.If(clear):
+        m.d.sync += [head.eq(0), tail.eq(0)]
+    return head, tail
 
 
-def _basis(stage: reed_solomon.ReedSolomon) -> dict[str, str]:
+def basis_of(stage: reed_solomon.ReedSolomon) -> dict[str, str]:
     return {"rs_basis": "dual" if stage.code.dual else "conventional"}
 
 
@@ -227,7 +230,7 @@ class ReedSolomonInverse(StageCore):
     model, is_wide, is_inverse = reed_solomon.ReedSolomon, True, True
 
     def __init__(self, stage: Any, given: data.StructLayout) -> None:
-        self.implied_options = _basis(stage)
+        self.implied_options = basis_of(stage)
         super().__init__(stage, given)
 
     def elaborate(self, platform: object) -> Module:

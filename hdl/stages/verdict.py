@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from amaranth.hdl import Module
+from amaranth.hdl import Module, Value
 from amaranth.lib import data
 
 from viterbium.hdl.decoding.tally import Tally
@@ -14,14 +14,20 @@ from viterbium.sim_model.stages import decide, judge, weigh
 
 
 class Weigh(StageCore):
-    """Throughput: 1 bit a clock. ``o.ready`` reaches ``i.ready`` combinationally."""
+    """Throughput: 1 beat a clock. ``o.ready`` reaches ``i.ready`` combinationally."""
 
-    model, bits_per_clock = weigh.Weigh, 1
+    model, has_lanes = weigh.Weigh, True
+
+    def __init__(self, stage: Any, given: data.StructLayout) -> None:
+        self.bits_per_clock = stage.lanes
+        super().__init__(stage, given)
 
     def elaborate(self, platform: object) -> Module:
-        m, given, result = Module(), self.i.payload, self.o.payload
-        tally = Tally(self.stage.fit, len(given.mark), longest=self.stage.input.frame)
-        passed = ["bit", "last", *status_widths(given.shape())]
+        m, given, result, lanes = Module(), self.i.payload, self.o.payload, self.stage.lanes
+        tally = Tally(
+            self.stage.fit, len(given.mark) // lanes, lanes, longest=self.stage.input.frame
+        )
+        passed = ["bits" if lanes > 1 else "bit", "last", *status_widths(given.shape())]
         m.d.comb += self.i.ready.eq(has_room(self.o))
         with m.If(self.i.ready):
             weight = tally.weigh(m, given.mark, last=given.last)
@@ -31,6 +37,8 @@ class Weigh(StageCore):
             m.d.sync += self.o.valid.eq(valid)
             beat = delayed(m, beat)
         values = {name: beat[name] for name in passed} | status
+        if lanes > 1:  # its frames are whole bytes, and 8 lanes give one in each beat
+            values |= {"data": Value.cast(beat.bits)[::-1], "keep": 1, "unused": 0}
         m.d.comb += [result[name].eq(values[name]) for name in result.shape().members]
         return m
 

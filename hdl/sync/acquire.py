@@ -8,7 +8,7 @@ from amaranth.lib import data, stream
 
 from viterbium.hdl.codes.puncturing import Depuncturer
 from viterbium.hdl.codes.wide_depuncturer import WideDepuncturer
-from viterbium.hdl.parts.layouts import symbols_layout
+from viterbium.hdl.parts.layouts import symbol_layout, symbols_layout
 from viterbium.hdl.parts.linear import look_up
 from viterbium.hdl.parts.pipeline import buffer_before, delayed, fires, link
 from viterbium.hdl.parts.regrouping import Singles
@@ -33,9 +33,10 @@ class Acquire(Finder):
 
     def _taken(self, m: Module) -> tuple[data.View, list[Value]]:
         given = self.i.payload
-        absent = [0, given.last & given.unused]
-        pair = [self._symbol(m, *each) for each in zip(given.symbols, absent, strict=True)]
-        return given.symbols.shape()(Cat(pair)), [weight(s.level, ~s.erased) for s in pair]
+        count = len(given.symbols)
+        absent = [given.last & (given.unused >= count - k) if k else 0 for k in range(count)]
+        symbols = [self._symbol(m, *each) for each in zip(given.symbols, absent, strict=True)]
+        return given.symbols.shape()(Cat(symbols)), [weight(s.level, ~s.erased) for s in symbols]
 
     def _give(
         self, m: Module, replay: Replay, cut: data.View, frames: stream.Interface, status: dict
@@ -48,30 +49,59 @@ class Acquire(Finder):
         m.d.comb += pairs.valid.eq(replay.o.valid & has_begun)
         is_known, known = self._known(m, replay, reading.word)
         is_unseen = delayed(m, (cut.next_word >= Next.UNSEEN) & bool(self.plan.watch))
-        for part, symbol in enumerate(pairs.payload.symbols):
-            columns = zip(*(order[part] for order in self.plan.known.orders), strict=True)
-            # These are known some clocks before the first beat is.
-            lane, is_early = (delayed(m, look_up(each, reading.order)) for each in columns)
-            lanes = early.shape()(Mux(is_early, early, beat.word))
-            chosen = symbol.shape()(Mux(lane, lanes[1], lanes[0]))
-            chosen = symbol.shape()(Cat(chosen.level, chosen.erased | beat.in_tail & is_unseen))
-            m.d.comb += symbol.eq(with_sign(chosen, reading.negated[part]))
-            with m.If(is_known):
-                m.d.comb += symbol.eq(known[part].replicate(len(symbol.level)))
+        pair = self._pair(
+            self._places(m, reading), early, beat.word, reading, beat.in_tail & is_unseen
+        )
+        m.d.comb += pairs.payload.symbols.eq(Mux(is_known, self._surest(known), pair))
+        self._as_steps(m, pairs, frames, reading)
+        return 0
 
+    def _places(self, m: Module, reading: data.View) -> list[tuple[Value, ...]]:
+        """Each part's lane, and whether it is early. They are known before the first beat is."""
+        parts = zip(*self.plan.known.orders, strict=True)
+        return [
+            tuple(delayed(m, look_up(each, reading.order)) for each in zip(*part, strict=True))
+            for part in parts
+        ]
+
+    def _pair(
+        self, places: list, early: data.View, late: data.View, reading: data.View, erases: Value
+    ) -> Value:
+        """The two symbols as they were sent, from two pairs as they came."""
+        symbols = []
+        for (lane, is_early), is_negated in zip(places, reading.negated, strict=True):
+            lanes = early.shape()(Mux(is_early, early, late))
+            chosen = lanes[0].shape()(Mux(lane, lanes[1], lanes[0]))
+            chosen = chosen.shape()(Cat(chosen.level, chosen.erased | erases))
+            symbols.append(with_sign(chosen, is_negated))
+        return Cat(symbols)
+
+    def _surest(self, bits: Value) -> Value:
+        return Cat(Cat(bit.replicate(self.stage.input.bits), 0) for bit in bits)
+
+    def _as_steps(
+        self, m: Module, pairs: stream.Interface, frames: stream.Interface, reading: data.View
+    ) -> None:
+        """Depuncture, and undo any NRZ-S."""
+        stage, name = self.stage, "steps" if self.stage.lanes > 1 else "symbols"
         steps, given = self._depunctured(m, pairs), self._buffered(m, frames)
-        link(m, steps, given, symbols=steps.payload.symbols, last=steps.payload.last)
+        own = {field: steps.payload[field] for field, _ in steps.payload.shape()}
+        own.setdefault(name, own.get("symbols"))
+        if steps is pairs:
+            own["unused"] = own["unused"][1:]
+        link(m, steps, given, **{field: own[field] for field, _ in given.payload.shape()})
         if any(form.alternates for form in stage.forms):
             is_odd = Signal()
             with m.If(fires(steps)):
-                m.d.sync += is_odd.eq(~is_odd & ~steps.payload.last)
-            alternates = delayed(
-                m, look_up((form.alternates for form in stage.forms), reading.word)
+                m.d.sync += is_odd.eq(~is_odd & ~steps.payload.last & (stage.lanes == 1))
+            alternates = delayed(m, look_up((f.alternates for f in stage.forms), reading.word))
+            signs = np.resize(stage.alternation, (stage.lanes + 1, stage.description.code.n))
+            flips = Mux(is_odd, *(Cat(*each.ravel().tolist()) for each in (signs[1:], signs[:-1])))
+            taken = data.ArrayLayout(symbol_layout(stage.input.bits), len(flips))(Cat(own[name]))
+            symbols = (
+                with_sign(s, alternates & flip) for s, flip in zip(taken, flips, strict=True)
             )
-            symbols = zip(given.payload.symbols, steps.payload.symbols, strict=True)
-            for (symbol, taken), signs in zip(symbols, stage.alternation.T, strict=True):
-                m.d.comb += symbol.eq(with_sign(taken, alternates & look_up(signs, is_odd)))
-        return 0
+            m.d.comb += given.payload[name].eq(Cat(symbols))
 
     def _known(self, m: Module, replay: Replay, word: Value) -> tuple[Value, Value]:
         """Whether the pair on offer is one of the word's, and its two bits if so."""
@@ -88,7 +118,9 @@ class Acquire(Finder):
         if description.code.n == 2 and description.puncture == UNPUNCTURED:
             return pairs
         if description.code.n == 2:
-            m.submodules.depuncturer = wide = WideDepuncturer(description, patterns)
+            m.submodules.depuncturer = wide = WideDepuncturer(
+                description, patterns, self.stage.lanes
+            )
             link(m, pairs, buffer_before(m, wide.i))
             return wide.o
         m.submodules.singles = singles = Singles(description.soft_bits)

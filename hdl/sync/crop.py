@@ -1,13 +1,15 @@
 """Keeping one stretch of each frame, and sending what lies around it."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data
 
 from viterbium.hdl.parts.cycle import Cycle
 from viterbium.hdl.parts.pipeline import buffer_before, delayed, fires, link
 from viterbium.hdl.parts.stage import StageCore
+from viterbium.sim_model.base.arrays import to_bytes
 from viterbium.sim_model.sync import crop, options
 
 
@@ -21,8 +23,8 @@ class Crop(StageCore):
     symbols_per_clock: float | None = 1
 
     def elaborate(self, platform: object) -> Module:
-        m, stage, items = Module(), self.stage, 8 if self.is_wide else 1
-        lead, length = stage.lead // items, stage.frame // items
+        m, stage, items = Module(), self.stage, self._beat(self.stage, 0)
+        lead, length = -(-stage.lead // items), stage.frame // items
         cut, frames = self.i.payload, buffer_before(m, self.o)
         names = [name for name in cut.shape().own if name != "last"]
         item, given = (Cat(beat[name] for name in names) for beat in (cut, frames.payload))
@@ -53,9 +55,24 @@ class Crop(StageCore):
 class Trim(Crop):
     """The same on bits. Those of a sync word that the frame keeps are replaced."""
 
-    model, symbols_per_clock, bits_per_clock = crop.Trim, None, 1
+    model, has_lanes, symbols_per_clock = crop.Trim, True, None
+
+    def __init__(self, stage: Any, given: data.StructLayout) -> None:
+        self.bits_per_clock = stage.lanes
+        super().__init__(stage, given)
 
     def _known(self, m: Module, item: Value, count: Value) -> Value:
+        if (lanes := self.stage.lanes) > 1:  # the frame may begin in the middle of a beat
+            beat, first = self.i.payload, (self.stage.lead - 1) % lanes + 1
+            with m.If(fires(self.i)):
+                before = delayed(m, beat, name="before")
+            bits, marks = (
+                Cat(before[name], beat[name]).bit_select(
+                    first * len(Cat(beat[name])) // lanes, len(Cat(beat[name]))
+                )
+                for name in ("bits", "mark")
+            )
+            return Cat(bits, Const(0, len(beat.unused)), marks)
         if not self.stage.keep_sync:
             return item
         word, in_word = Cat(*self.stage.words[0].tolist()), Signal(init=1)
@@ -85,11 +102,13 @@ class Pad(StageCore):
 
     def elaborate(self, platform: object) -> Module:
         m, (heads, trail, keeps), taken = Module(), self._parts(), self.i.payload
+        name, width = ("data", 8) if "data" in taken.shape().members else ("bit", 1)
+        heads = to_bytes(heads) if width > 1 else heads
         sent, length = buffer_before(m, self.o), heads.shape[1]
         if not length + trail:
             link(m, self.i, sent)
             return m
-        m.submodules.bits = bits = Cycle([heads.ravel().tolist() or [0]])
+        m.submodules.bits = bits = Cycle([heads.ravel().tolist() or [0]], width)
         has_started = delayed(m, Const(1), reset=True, name="has_started")
         count, in_head, in_trail = (
             Signal(range(max(length, trail))),
@@ -101,7 +120,9 @@ class Pad(StageCore):
             bits.restart.eq(~has_started),
             bits.advance.eq(fires(sent) & in_head),
             sent.valid.eq((self.i.valid | in_trail) & has_started),
-            sent.payload.bit.eq(Mux(in_head, bits.word, taken.bit & ~in_trail)),
+            sent.payload[name].eq(
+                Mux(in_head, bits.word, taken[name] & ~in_trail.replicate(width))
+            ),
             sent.payload.last.eq(in_trail & (count == trail - 1) if trail else ends_frame),
             self.i.ready.eq(sent.ready & has_started & ~in_trail & (~in_head | keeps)),
         ]
@@ -117,7 +138,7 @@ class Pad(StageCore):
 class WordSender(Pad):
     """Send the sync words."""
 
-    model = options.Syncing
+    model, has_lanes = options.Syncing, True
 
     def _parts(self) -> tuple[np.ndarray, int, bool]:
         return self.stage.sent_words, 0, self.stage.keep_sync

@@ -19,7 +19,7 @@ from viterbium.sim_model.sync.search import Plan
 from viterbium.sim_model.sync.twins import Views
 
 #: Clocks from a cut's last read to the next cut's first, at most.
-_TURN = 12
+TURN_CLOCKS = 12
 
 
 class Finder(StageCore):
@@ -44,16 +44,19 @@ class Finder(StageCore):
 
     def __init__(self, stage: Any, given: data.StructLayout, offset: int, beats: int) -> None:
         self.plan: Plan = stage.plan
-        self._scan, self._beats = Scan(self.plan, offset, is_slow=stage.is_slow), beats
+        self._scan, self._beats = self._make_scan(stage, offset), beats
         self.meters = {"word_quality": self._scan.quality}
         #: Beats of input for each clock, in a stream of frames.
-        self.pace = self.plan.length / (max(beats, self.plan.length) + CLOSING_CLOCKS + _TURN)
+        self.pace = self.plan.length / (max(beats, self.plan.length) + CLOSING_CLOCKS + TURN_CLOCKS)
         super().__init__(stage, given)
+
+    def _make_scan(self, stage: Any, offset: int) -> Scan:
+        return Scan(self.plan, offset, is_slow=stage.is_slow)
 
     @property
     def stall(self) -> int:
         """Up to the longest frame: one may be read for a rival, while the next one closes."""
-        return self._beats + CLOSING_CLOCKS + _TURN
+        return self._beats + CLOSING_CLOCKS + TURN_CLOCKS
 
     def elaborate(self, platform: object) -> Module:
         m, cuts = Module(), self._scan.cuts
@@ -74,7 +77,7 @@ class Finder(StageCore):
             replay.word.eq(kept),
             replay.protects.eq(is_busy),
             replay.begin.eq(fires(cuts)),
-            replay.start.eq(cuts.payload.start),
+            replay.start.eq(self._start(m, cuts.payload)),
             replay.count.eq(self._count(cuts.payload)),
             cuts.ready.eq(~is_busy),
         ]
@@ -108,6 +111,10 @@ class Finder(StageCore):
     def _taken(self, m: Module) -> tuple[data.View, list[Value]]:
         """Of the beat that was taken last: what the ring keeps, and each lane's weight."""
         raise NotImplementedError
+
+    def _start(self, m: Module, cut: data.View) -> Value:
+        """The first beat to read."""
+        return cut.start
 
     def _count(self, cut: data.View) -> Value | int:
         """The beats to read first."""

@@ -1,9 +1,11 @@
 """The search for frames: scoring each place, and keeping the candidates until their frames end."""
 
+from typing import cast
+
 from amaranth.hdl import Cat, Const, EnableInserter, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import ceil_log2
+from amaranth.utils import ceil_log2, exact_log2
 
 from viterbium.hdl.parts.gates import is_below
 from viterbium.hdl.parts.lockstep import ages_reached, delayed_by, shift_register
@@ -54,14 +56,17 @@ class Scan(wiring.Component):
         As :attr:`Search.quality`.
     """
 
+    #: For a subclass: the places in a beat, and how far the ring may run ahead of the search.
+    _lanes, _lead = 1, 0
+
     def __init__(self, plan: Plan, offset: int, *, is_slow: bool) -> None:
         self._plan, self._offset, known = plan, offset, plan.known
-        is_folded = is_slow and known.orders == PAIR_ORDERS
-        self._correlator = Correlator(known, plan.bar + plan.sure + plan.toll, is_folded=is_folded)
+        self._highest = plan.bar + plan.sure + plan.toll
+        self._correlator = self._make_correlator(is_slow and known.orders == PAIR_ORDERS)
         self._late = plan.watch.late if plan.watch else 1
         #: Beats from the taking of a word's first beat to the scoring of its match.
         self.delay = 1 + self._correlator.beats + comb_beats(plan) + self._late
-        self._bits = ceil_log2(self.delay + plan.length + plan.earliest + _SPARE)
+        self._bits = ceil_log2(self.delay + plan.length + plan.earliest + _SPARE + self._lead)
         words = len(plan.turns) if plan.teeth > 1 else len(known.patterns)
         reading = {"word": range(words), "order": range(len(known.orders))}
         candidate = {"reading": data.StructLayout(reading | {"negated": known.patterns.shape[1]})}
@@ -77,48 +82,55 @@ class Scan(wiring.Component):
         cut = data.StructLayout(candidate | ends)
         super().__init__(
             {
-                "i": In(stream.Signature(data.StructLayout({"last": 1}))),
-                "weights": In(data.ArrayLayout(range(-7, 8), known.lanes)),
+                "i": In(
+                    stream.Signature(data.StructLayout({"unused": range(self._lanes), "last": 1}))
+                ),
+                "weights": In(data.ArrayLayout(range(-7, 8), known.lanes * self._lanes)),
                 "advance": Out(1),
                 "is_heard": Out(1),
-                "place": Out(self._bits),
+                "place": Out(self._bits - exact_log2(self._lanes)),
                 "has_room": In(1),
                 "is_idle": In(1),
                 "cuts": Out(stream.Signature(cut)),
                 "quality": Out(range(plan.sure + 2)),
             }
         )
+        # When the search moves on, and by how many places.
+        self._moves, self._stride = self.advance, cast(Value | int, 1)
+
+    def _make_correlator(self, is_folded: bool) -> Correlator:
+        return Correlator(self._plan.known, self._highest, is_folded=is_folded)
 
     def elaborate(self, platform: object) -> Module:
         # `body` moves with the stream, and `m` in every clock. A stream's end resets both.
         outer, m, body, plan = Module(), Module(), Module(), self._plan
         m.submodules.open = candidates = Ring(self._candidate, 2 * plan.capacity)
         head, cut = candidates.o.payload, self.cuts.payload
-        m.d.comb += self.place.eq(self._counter(body, -1 - self._offset))
         m.d.comb += [cut[name].eq(head[name]) for name in self._candidate.members]
 
-        ahead = self._correlator.match(m, body, list(self.weights), self.advance)
-        ahead = combed(body, plan, ahead, self.advance) if plan.teeth > 1 else ahead
+        ahead = self._match(m, body)
+        ahead = combed(body, plan, ahead, self._moves) if plan.teeth > 1 else ahead
         if plan.watch:
             is_seen = (ahead.nats >= plan.bar + plan.seen) & (not plan.needs_comb)
             is_seen |= ahead.is_comb if plan.teeth > 1 else 0
-            sighting = Sighting(body, plan, is_seen, ahead.reading)
+            sighting = Sighting(body, plan, is_seen, ahead.reading, self._stride)
             m.d.comb += cut.next_word.eq(sighting.next_word(m, head))
 
         # The candidate that closed last, and whether the match being scored lies at its end.
         closed, has_closed = Signal(self._candidate, reset_less=True), Signal()
         is_due = Cat(has_closed, shift_register(body, has_closed, plan.play)).any()
-        match = delayed_by(body, ahead, self._late - 1, self.advance)
+        match = delayed_by(body, ahead, self._late - 1, self._moves)
         scored = self._score(m, body, match, closed, is_due)
-        count, leader, is_led, opens = self._admit(m, body, scored, candidates)
+        has_begun = Signal()
+        count, leader, is_led, opens = self._admit(m, body, scored, candidates, has_begun)
         with body.If(count.any()):
             body.d.sync += self.quality.eq(leader + 1)
         with body.Elif(~is_due & ~scored.is_candidate):
             body.d.sync += self.quality.eq(0)
 
-        closes = candidates.o.valid & (
-            head.start == self._counter(body, 1 - self.delay - plan.length)
-        )
+        closing = self._counter(body, 1 - self.delay - plan.length)
+        closes = candidates.o.valid & (head.start == closing)
+        self._pace(m, body, candidates.o, closing, has_closed | ~has_begun)
         is_lost = is_led & (leader >= head.score + plan.margin) & (plan.ends == "length")
         if plan.ends == "word":
             closes |= opens & count.any()
@@ -126,15 +138,33 @@ class Scan(wiring.Component):
         offers, restart = self._close(m, body, closes, delayed(m, is_lost), candidates.o)
         with m.If(offers):
             m.d.sync += [closed.eq(head), has_closed.eq(1)]
-        with m.Elif(self.advance):
+        with m.Elif(self._moves):
             m.d.sync += has_closed.eq(0)
-        m.submodules.body = EnableInserter(self.advance)(body)
+        m.submodules.body = EnableInserter(self._moves)(body)
         outer.submodules.search = ResetInserter(restart)(m)
         return outer
 
-    def _counter(self, m: Module, first: int, counts: Value | int = 1) -> Value:
+    def _match(self, m: Module, body: Module) -> data.View:
+        """Drive ``place``, and return the newest match."""
+        m.d.comb += self.place.eq(self._counter(body, -1 - self._offset))
+        return self._correlator.match(m, body, list(self.weights), self.advance)
+
+    def _take(self, m: Module, body: Module, is_free: Value, is_flushing: Value) -> Value:
+        """Move on if the search ``is_free`` to. Return whether it takes the stream's last beat."""
+        may_move = is_free & self.has_room
+        m.d.comb += self.advance.eq(may_move & (self.i.valid | is_flushing))
+        m.d.comb += self.i.ready.eq(may_move & ~is_flushing)
+        body.d.sync += self.is_heard.eq(~is_flushing)
+        return self.i.payload.last
+
+    def _pace(
+        self, m: Module, body: Module, oldest: stream.Interface, closing: Value, is_busy: Value
+    ) -> None:
+        """For a subclass whose stride varies. A candidate that starts at ``closing`` closes now."""
+
+    def _counter(self, m: Module, first: int, counts: Value | None = None) -> Value:
         counter = Signal(self._bits, init=first % (1 << self._bits))
-        m.d.sync += counter.eq(counter + counts)
+        m.d.sync += counter.eq(counter + (self._stride if counts is None else counts))
         return counter
 
     def _score(
@@ -175,7 +205,7 @@ class Scan(wiring.Component):
         return Mux(is_sure | (score > sure), sure, score)[: sure.bit_length()]
 
     def _admit(
-        self, m: Module, body: Module, scored: data.View, candidates: Ring
+        self, m: Module, body: Module, scored: data.View, candidates: Ring, has_begun: Signal
     ) -> tuple[Value, Value, Value, Value]:
         """Open it or not.
 
@@ -183,10 +213,10 @@ class Scan(wiring.Component):
         this place, and whether the candidate opens.
         """
         plan, score, leads = self._plan, scored.score, Signal()
-        place, has_begun = self._counter(body, -self.delay - 2), Signal()
+        place = self._counter(body, -self.delay - 2)
         with body.If(place == (plan.earliest - 2) % (1 << self._bits)):
             body.d.sync += has_begun.eq(1)
-        is_beyond, can_see = ages_reached(body, leads, plan.reach, plan.blind)
+        is_beyond, can_see = ages_reached(body, leads, plan.reach, plan.blind, stride=self._stride)
         with body.If(leads):
             leader = delayed(body, score, name="leader")
             losing = delayed(body, score - plan.margin, name="losing")
@@ -209,11 +239,11 @@ class Scan(wiring.Component):
             is_shadowed=(~is_beyond & ~can_see & doubtful)[: self._candidate["is_shadowed"].width],
         )
         m.d.comb += candidates.word.eq(Cat(delayed(m, entry, name="entry"), place))
-        candidates.append(m, delayed(m, self.advance & opens, reset=True, name="has_opened"))
+        candidates.append(m, delayed(m, self._moves & opens, reset=True, name="has_opened"))
         m.d.comb += candidates.write.eq(1)  # the word after the newest counts once it is appended
         with m.If(fires(candidates.o)):
             m.d.sync += count.eq(count - 1)
-        with m.Elif(self.advance & opens):
+        with m.Elif(self._moves & opens):
             m.d.sync += count.eq(count + 1)
         return count, leader, ~is_beyond, opens
 
@@ -226,11 +256,8 @@ class Scan(wiring.Component):
         """
         # `advance` reaches the whole correlator, so only one LUT may follow it: that of `stops`.
         plan, stops, is_held, is_flushing = self._plan, Signal(), Signal(), Signal()
-        may_move = ~stops & ~is_held & self.has_room
-        m.d.comb += self.advance.eq(may_move & (self.i.valid | is_flushing))
-        m.d.comb += self.i.ready.eq(may_move & ~is_flushing)
-        body.d.sync += is_flushing.eq(is_flushing | self.i.payload.last)
-        body.d.sync += self.is_heard.eq(~is_flushing)
+        is_last = self._take(m, body, ~stops & ~is_held, is_flushing)
+        body.d.sync += is_flushing.eq(is_flushing | is_last)
 
         # `overrun` counts the beats since the stream's end, until the last whole frame has closed.
         final = self.delay + plan.length - plan.whole - 1
@@ -251,12 +278,12 @@ class Scan(wiring.Component):
         is_done = offers & (self.cuts.ready | is_lost)
         m.d.comb += [self.cuts.valid.eq(offers & ~is_lost), oldest.ready.eq(settling[0])]
         m.d.sync += [
-            weighs.eq(self.advance & closes),
+            weighs.eq(self._moves & closes),
             offers.eq(weighs | offers & ~is_done),
             settling.eq(Cat(is_done, settling)),
         ]
         m.d.sync += [
-            stops.eq(self.advance & (closes | is_final)),
+            stops.eq(self._moves & (closes | is_final)),
             is_held.eq((stops | is_held) & ~(settling[-1] & ~is_over)),
         ]
         has_ended = is_over & ~(weighs | offers | settling.any()) & self.is_idle

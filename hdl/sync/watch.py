@@ -13,12 +13,14 @@ from viterbium.sim_model.sync.watch import NEXT_BITS, Next
 class Sighting:
     """The last word that ``is_seen`` in a stream of matches which runs ``late`` beats ahead."""
 
-    def __init__(self, m: Module, plan: Plan, is_seen: Value, reading: data.View) -> None:
+    def __init__(
+        self, m: Module, plan: Plan, is_seen: Value, reading: data.View, stride: Value | int
+    ) -> None:
         watch = plan.watch
         assert watch
         ages = watch.late - watch.slack + 1, watch.late + watch.slack, watch.late + watch.early + 1
         far = [watch.late + watch.near] * bool(watch.near)
-        self._plan, self._reached = plan, ages_reached(m, is_seen, *ages, *far)
+        self._plan, self._reached = plan, ages_reached(m, is_seen, *ages, *far, stride=stride)
         with m.If(is_seen):
             self._reading = delayed(m, reading, name="seen")
 

@@ -19,6 +19,9 @@ from viterbium.hdl.parts.series import Series
 from viterbium.hdl.parts.stage import Maker, StageCore, maker_of
 from viterbium.sim_model import Kind, Port, Stage
 
+#: The frames that lanes may work on at once. Only very short ones can be more.
+_FRAMES_IN_LANES = 250
+
 
 class _Register(Core):
     latency, bits_per_clock = 1, inf
@@ -107,9 +110,8 @@ def assemble(stages: Sequence[Stage], rate: float) -> tuple[Assembly, Port]:
         if stage.is_decoder() and row is not whole:
             if isinstance(core, StageCore) and not core.latency:
                 row.add("register", _Register(row.given))  # the status takes a clock to go round
-            whole.add(
-                "decoding", Detour(Series(row.parts), status_widths(whole.given), port.status)
-            )
+            status, frames = status_widths(whole.given), _FRAMES_IN_LANES if stage.lanes > 1 else 2
+            whole.add("decoding", Detour(Series(row.parts), status, port.status, frames))
             row = whole
         are_found |= stage.finds_frames
         is_due = are_found and port.kind == Kind.BITS and not port.marks

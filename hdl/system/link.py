@@ -73,7 +73,8 @@ class LinkCore(Series):
     Members
     -------
     i : In(stream)
-        With a demapper, a point. With gain control, two signed ``samples``. Else one ``symbol``,
+        With a demapper, a point. With gain control, two signed ``samples`` for each lane.
+        Else one ``symbol``,
         with its ``level`` and ``erased``, or several ``symbols``. ``last`` ends the stream, or a
         frame if the link has no sync word. A last beat may end in ``unused`` items.
     o : Out(stream)
@@ -195,7 +196,12 @@ class LinkCore(Series):
 
     def idle_options(self) -> dict[str, str]:
         idle = super().idle_options()
-        reason = "lanes are faster only with --wide, and with no stage after the decoder"
+        reason = (
+            "a link keeps up with 2, 4 or 8 lanes, if it finds a long coded word in the symbols "
+            "and has one look; see docs/link-cores.md"
+        )
+        if self.link.is_bare:
+            reason = "lanes are faster only with --wide"
         return idle | dict.fromkeys(idle.keys() & {"lanes"}, reason)
 
     def vectors(self, rng: np.random.Generator) -> Vectors:

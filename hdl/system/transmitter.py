@@ -4,15 +4,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from amaranth.hdl import Module, Mux
+from amaranth.hdl import Module, Mux, Value
 from amaranth.lib import data, wiring
 
 from viterbium.hdl.codes.encoder import Encoder
 from viterbium.hdl.codes.puncturing import Puncturer
-from viterbium.hdl.codes.stream_encoder import StreamEncoder
+from viterbium.hdl.codes.stream_encoder import ByteEncoder, StreamEncoder
 from viterbium.hdl.parts.core import Core, ExportedCore, decoding_options, options_in_effect
 from viterbium.hdl.parts.fields import Field
-from viterbium.hdl.parts.layouts import bit_layout, byte_layout
+from viterbium.hdl.parts.layouts import bit_layout, byte_layout, with_status
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.packer import byte_convention
 from viterbium.hdl.parts.payloads import BENCH_BITS, Vectors, bit_payloads, byte_payloads
@@ -49,13 +49,15 @@ class _FrameEncoder(Core):
 def _encoder(stage: Decode, given: data.StructLayout) -> Core:
     description = stage.description
     if stage.runs_on:
-        return StreamEncoder(description)
+        return (ByteEncoder if stage.lanes > 1 else StreamEncoder)(description)
     if stage.sent.crc != description.crc:  # the decoder sees a CRC that an earlier core appends
         description = replace(description, crc=None, decoder=Viterbi())
     return _FrameEncoder(description)
 
 
-INVERSE_CORES[Decode] = Maker(_encoder)
+INVERSE_CORES[Decode] = Maker(
+    _encoder, lambda stage, offered: 8 if stage.runs_on and stage.lanes > 1 else 1
+)
 _BENCH_FRAMES = 3
 
 
@@ -77,7 +79,8 @@ def _guard_of(lengths: list[int]) -> LengthGuard:
 class Transmitter(ExportedCore):
     """From payloads to the symbols that a modulator sends. Equal to its stages' ``transmit``.
 
-    Throughput: 1 symbol a clock at most. No path is combinational.
+    Throughput: 1 symbol a clock at most, or a byte if the link keeps up with lanes. No path is
+    combinational.
 
     Members
     -------
@@ -86,7 +89,8 @@ class Transmitter(ExportedCore):
         payloads have no one length, ``unused`` counts the bits that fill the last byte.
     o : Out(stream)
         ``bit``, a symbol; ``last``, which ends a frame; and with it ``bad_length``, if the payload
-        was cut or padded with zeros.
+        was cut or padded with zeros. With lanes, a byte's symbols are ``bits``, and ``unused``
+        counts the punctured ones in every beat.
     """
 
     kind = "transmitter"
@@ -110,20 +114,26 @@ class Transmitter(ExportedCore):
             row.add_stage(stage, maker, replace(stage.input, kind=Kind.BITS))
         self._series, self._guard = Series(row.parts), None
         self.bits_per_clock, self.longest_frame = link.rate, link.payload_bits
+        self._item = "bits" if "bits" in row.given.members else "bit"
+        if self._item == "bits":
+            rates = (part.bits_per_clock or 8 for part in row.parts.values())
+            self.bits_per_clock = min(rates) * link.rate / float(link.decoding.rate)
         if link.payload_bits and link.output.has_one_length:
             length = -(-link.payload_bits // 8)
             self._guard = LengthGuard(byte_layout(), shortest=length, longest=length, filler={})
         elif lengths := link.payload_lengths:
             self._guard = _guard_of(lengths)
-        super().__init__(streams(byte_layout(), bit_layout({"bad_length": 1})))
+        super().__init__(streams(byte_layout(), with_status(row.given, {"bad_length": 1})))
 
     def fields(self) -> list[Field]:
         unused = [] if self._guard else [Field("s_axis_tuser", "unused", 0, self.i.payload.unused)]
+        sent, has_lanes = self.o.payload, self._item == "bits"
         return [
             Field("s_axis_tdata", "data", 0, self.i.payload.data),
             *unused,
-            Field("m_axis_tdata", "bit", 0, self.o.payload.bit),
-            Field("m_axis_tuser", "bad_length", 0, self.o.payload.bad_length),
+            Field("m_axis_tdata", self._item, 0, Value.cast(sent[self._item])),
+            Field("m_axis_tuser", "bad_length", 0, sent.bad_length),
+            *([Field("m_axis_tuser", "unused", 1, sent.unused, is_live=True)] if has_lanes else []),
         ]
 
     def parameters(self) -> dict[str, Any]:
@@ -151,7 +161,8 @@ class Transmitter(ExportedCore):
         )
 
     def conventions(self) -> list[str]:
-        return [byte_convention(self.link.bit_order)]
+        wide = "`bits` holds a byte's symbols, bit 0 first, with `unused` zeros above them."
+        return [byte_convention(self.link.bit_order), *[wide] * (self._item == "bits")]
 
     def idle_options(self) -> dict[str, str]:
         receiving = dict.fromkeys(
@@ -160,7 +171,8 @@ class Transmitter(ExportedCore):
         )
         if not self.link.has_code:
             return receiving | {"soft_bits": "this core decodes nothing"}
-        return receiving | decoding_options(self.description, "crc_segments", "puncture_crc")
+        kept = "crc_segments", "puncture_crc", *["lanes"] * (self._item == "bits")
+        return receiving | decoding_options(self.description, *kept)
 
     def vectors(self, rng: np.random.Generator) -> Vectors:
         link, vectors = self.link, Vectors()
@@ -170,17 +182,34 @@ class Transmitter(ExportedCore):
         ends = len(sent) // len(payloads) * np.arange(1, len(payloads) + 1)
         if (sync := link.find(Syncing)) and sync.takes == Kind.BITS:
             steps, coding = sync.words.shape[1] + (link.description.frame or 0), self.description
-            counts = coding.puncture.mask(steps * len(payloads), coding.code.n).sum(axis=1)
-            ends = np.cumsum(counts)[steps - 1 :: steps]
+            counts = coding.puncture.mask(steps * len(payloads), coding.code.n).sum(axis=1).cumsum()
+            ends = counts[steps - 1 :: steps]
         for payload, symbols in zip(payloads, np.split(sent, ends), strict=False):
             vectors.sent += byte_payloads(payload, link.bit_order)
             vectors.expected += bit_payloads(symbols, bad_length=0)
+        if self._item == "bits":
+            width = len(self.o.payload.bits)
+            beats = zip(np.split(sent, counts[7::8]), np.isin(counts[7::8], ends), strict=False)
+            vectors.expected = [
+                {
+                    "bits": bits.tolist(),
+                    "unused": width - len(bits),
+                    "last": int(last),
+                    "bad_length": 0,
+                }
+                for bits, last in beats
+            ]
         return vectors
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.stages = stages = self._series
-        link(m, stages.o, self.o, bit=stages.o.payload.bit, last=stages.o.payload.last)
+        link(
+            m,
+            stages.o,
+            self.o,
+            **{name: stages.o.payload[name] for name, _ in stages.o.payload.shape()},
+        )
         if not (guard := self._guard):
             link(m, buffered(m, self.i), stages.i)
             return m

@@ -36,8 +36,6 @@ class Decode(Stage):
         symbols, and gives no verdict of its own.
     keeps_symbols
         Whether a later stage needs those marks, with every bit of each level.
-    lanes
-        For a core: the steps that it takes in a beat.
     """
 
     name, order, takes, gives = "decode", 50, Kind.STEPS, Kind.BITS
@@ -47,7 +45,6 @@ class Decode(Stage):
     runs_on: bool = planned(False)
     weighed_by: Fit | None = planned()
     keeps_symbols: bool = planned(False)
-    lanes: int = planned(1)
 
     def frame_taken(self, given: int) -> int:
         return given + self.description.tail

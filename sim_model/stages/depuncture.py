@@ -19,16 +19,15 @@ class Depuncture(Stage):
     ----------
     patterns
         For a core: those from which each frame chooses. The model takes the description's.
-    lanes
-        For a core that must keep up with the decoder at any rate: the steps that it gives in a
-        beat. Otherwise 0.
+    is_wide
+        For a core: whether it must keep up with the decoder at any rate.
     """
 
     name, order, takes, gives = "depuncture", 40, Kind.LEVELS, Kind.STEPS
 
     description: Description = planned()
     patterns: tuple[Puncture, ...] = planned(())
-    lanes: int = planned(0)
+    is_wide: bool = planned(False)
 
     def frame_taken(self, given: int) -> int:
         return int(self.description.puncture.mask(given, self.description.code.n).sum())

@@ -43,6 +43,8 @@ class Stage:
         search at 70 and the CRC at 90.
     input, output
         Its two :class:`Port` s, once it is part of a link.
+    lanes
+        For a core: the steps in a beat, if it is to keep up with a decoder's lanes.
     """
 
     name: ClassVar[str]
@@ -64,6 +66,7 @@ class Stage:
 
     input: Port = field(default_factory=Port, repr=False, compare=False)
     output: Port = field(default_factory=Port, repr=False, compare=False)
+    lanes: int = planned(1)
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

@@ -36,7 +36,8 @@ def with_defaults(request: Request) -> Request:
         )
     looks = None
     if request.code and outer.rs_depth != 1:
-        looks = asked or (1 if obstacle else USUAL_LOOKS)
+        has_lanes = request.code.decoder.steps_a_beat > 1  # which further looks cannot keep up with
+        looks = asked or (1 if obstacle or has_lanes else USUAL_LOOKS)
     for name, is_used in (("looks", (looks or 1) > 1), ("erasures", outer.erasures)):
         if is_used and obstacle:
             raise InputError(f"`{name}` does not work with {obstacle}; drop it")

@@ -97,10 +97,23 @@ def plan(request: Request) -> tuple[Stage, ...]:
     decoder = next(stage for stage in stages if stage.is_decoder())
     if decoder.gives == Kind.SOFT_BITS and any(stage.takes == Kind.BITS for stage in stages):
         stages = _in_order(request, stages, [Decide()])
+    if (lanes := _lanes_of_link(request, stages)) > 1:
+        stages = [replace(stage, lanes=lanes) for stage in stages]
     hardware = request.hardware or Hardware()
     counts = {"modulation": len(hardware.modulations), "pattern": hardware.codings}
     choices = {name: (count - 1).bit_length() for name, count in counts.items() if count > 1}
     return joined(stages, Port(stages[0].takes, choices=choices), frame)
+
+
+def _lanes_of_link(request: Request, stages: Sequence[Stage]) -> int:
+    """The decoder's, if the cores around it can keep up with them; else 1."""
+    code, sync = request.code, request.given(Syncing)
+    if not (code and sync and any(isinstance(stage, Acquire) for stage in stages)):
+        return 1
+    is_plain = not (request.outside or request.given(Modulated) or looks.keeps_symbols(request))
+    has_bytes = not (sync.keep_sync or sync.words.shape[1] % 8 or (code.frame or 0) % 8)
+    lanes = code.decoder.steps_a_beat
+    return lanes if is_plain and has_bytes and code.code.n == 2 and 8 % lanes == 0 else 1
 
 
 def _front_end(request: Request, later: Sequence[Stage]) -> Iterator[Stage]:
@@ -185,7 +198,8 @@ def _decoding(request: Request) -> Iterator[Stage]:
     elif align:  # the same with hindsight, which no core has
         yield _made(Align, align, description=own, caveat=_caveat(request, code))
     elif not hardware.modes:  # the stream or its frames are aligned already
-        yield Depuncture(description=own, patterns=hardware.patterns, lanes=lanes * hardware.wide)
+        wide: dict[str, Any] = {"is_wide": hardware.wide, "lanes": lanes}
+        yield Depuncture(description=own, patterns=hardware.patterns, **wide)
 
     if hardware.modes:
         modes = tuple(_decoders_description(request, each) for each in hardware.modes)

@@ -10,7 +10,6 @@ from pathlib import Path
 from viterbium.hdl.families.routed import Device
 from viterbium.toolchain.errors import BuildError, FitError
 from viterbium.toolchain.files import write_files
-from viterbium.toolchain.flow.floorplan import place_lanes
 from viterbium.toolchain.flow.tools import ToolError, run_tool, run_yosys
 from viterbium.toolchain.manifest import NETLIST
 
@@ -48,7 +47,6 @@ def synthesise_netlist(
     if to_load and not device.family.decompiler:
         script += _WRITE_NETLIST
     run_yosys([*(f"{_READERS[Path(name).suffix]} {name}" for name in sources), *script], folder)
-    place_lanes(device, folder / "top.json")
 
 
 def place_and_route(device: Device, folder: Path, *options: str) -> Routed:

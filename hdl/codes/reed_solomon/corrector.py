@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.codes.reed_solomon.arithmetic import PRODUCT_CLOCKS, products, rebased, scaled
 from viterbium.hdl.codes.reed_solomon.eraser import Eraser
-from viterbium.hdl.codes.reed_solomon.solver import Solver
+from viterbium.hdl.codes.reed_solomon.solver import SHORTEST_LAP, Solver
 from viterbium.hdl.parts.linear import look_up
 from viterbium.hdl.parts.pipeline import delayed
 from viterbium.sim_model.codes.galois import ORDER
@@ -48,13 +48,15 @@ class Corrector(wiring.Component):
         After those: whether the errors are to be believed, and how many there are. Both hold.
     """
 
-    def __init__(self, code: ReedSolomonCode, longest: int, tries: Sequence[Try] = ()) -> None:
+    def __init__(
+        self, code: ReedSolomonCode, longest: int, tries: Sequence[Try] = (), terms: int = 2
+    ) -> None:
         self._code, self._tries = code, tries
         self._reach, most = (
             max(map(sum, tries), default=code.reach),
             tries[-1].erased if tries else 0,
         )
-        self._solver = Solver(code, self._reach, most)
+        self._solver = Solver(code, self._reach, most, terms)
         self._eraser = eraser = Eraser(code, most) if most else None
         self._wait = _ERASER_CLOCKS if eraser else 0
         #: From the first byte to ``done``.
@@ -82,28 +84,42 @@ class Corrector(wiring.Component):
             in_word.eq(searching & (in_word | (step == self.left_out))),
         ]
 
+        cells = self._cells(m, element, goes_on)
+        is_root = self._forney(m, cells, searching) & (counts := delayed(m, in_word, 2, reset=True))
+        m.d.comb += self.gives.eq(delayed(m, in_word, _FORNEY_CLOCKS, reset=True))
+        m.d.sync += self.done.eq(delayed(m, self.gives, reset=True) & ~self.gives)
+        self._judge(m, is_root, counts)
+        return m
+
+    def _cells(self, m: Module, element: Value, searches: Value) -> list[Signal]:
+        """Those of the search. Before that, they sum the word's elements to its syndromes."""
+        solver = self._solver
         cells = [Signal(8, name=f"cell{j}") for j in range(2 * self._reach + 2)]
-        m.d.comb += solver.given.eq(Cat(cells[:2]))
-        steps = delayed(m, self.takes | goes_on, reset=True, name="steps")
+        m.d.comb += solver.given.eq(Cat(cells))
+        steps = delayed(m, self.takes | searches, reset=True, name="steps")
         with m.If(self.done):
             m.d.sync += Cat(cells).eq(0)
         with m.Elif(solver.shifts):
-            m.d.sync += Cat(cells).eq(Cat(cells[2:], solver.result))
+            m.d.sync += Cat(cells).eq(Cat(cells[solver.terms :], solver.result))
         with m.Elif(steps):
-            for j, cell in enumerate(cells[:-1]):
-                product = scaled(code.field, cell, int(code.beta(code.first_root + j)))
-                m.d.sync += cell.eq(product ^ element if j < code.parity else product)
+            self._step(m, cells[:-1], element)
+        return cells
 
-        is_root = self._forney(m, cells, searching) & delayed(m, in_word, 2, reset=True)
-        m.d.comb += self.gives.eq(delayed(m, in_word, _FORNEY_CLOCKS, reset=True))
-        m.d.sync += self.done.eq(delayed(m, self.gives, reset=True) & ~self.gives)
+    def _step(self, m: Module, cells: list[Signal], element: Value | int) -> None:
+        code = self._code
+        for j, cell in enumerate(cells):
+            product = scaled(code.field, cell, int(code.beta(code.first_root + j)))
+            m.d.sync += cell.eq(product ^ element if j < code.parity else product)
+
+    def _judge(self, m: Module, is_root: Value, counts: Value) -> None:
+        """Drive ``is_good`` and ``count``. There is an ``is_root`` only while it ``counts``."""
         if self._eraser:
             is_root = self._erase(m, self._eraser, is_root)
         else:
-            is_found = delayed(m, 2 * self.count + solver.slack == code.parity)
-            m.d.comb += self.is_good.eq(is_found & (solver.slack >= 0))
-        m.d.sync += self.count.eq(Mux(solver.start, 0, self.count + is_root))
-        return m
+            slack = self._solver.slack
+            is_found = delayed(m, 2 * self.count + slack == self._code.parity)
+            m.d.comb += self.is_good.eq(is_found & (slack >= 0))
+        m.d.sync += self.count.eq(Mux(self._solver.start, 0, self.count + is_root))
 
     def _erase(self, m: Module, eraser: Eraser, is_root: Value) -> Value:
         """Drive ``is_good``, and return when a byte changes: an erased one may have been right."""
@@ -152,3 +168,42 @@ class Corrector(wiring.Component):
         is_wrong = delayed(m, is_root, 2 * PRODUCT_CLOCKS - 1)
         m.d.sync += self.error.eq(Mux(is_wrong, rebased(value, code.as_sent), 0))
         return is_root
+
+
+class OverlappingCorrector(Corrector):
+    """Works on three words at once: the syndromes of one, the solution of one, and a search.
+
+    A word may start :attr:`period` clocks after the one before.
+    """
+
+    def __init__(self, code: ReedSolomonCode, longest: int) -> None:
+        lap = max(SHORTEST_LAP, ORDER // code.parity)
+        super().__init__(code, longest, terms=max(2, (code.parity + code.reach) // lap + 1))
+        solver = self._solver
+        self.period = max(longest + solver.lap, ORDER + solver.groups + 2, solver.clocks + 1)
+
+    def _cells(self, m: Module, element: Value, searches: Value) -> list[Signal]:
+        solver, terms = self._solver, self._solver.terms
+        syndromes = [Signal(8, name=f"syndrome{j}") for j in range(self._code.parity)]
+        m.d.comb += solver.given.eq(Cat(syndromes))
+        with m.If(delayed(m, self.takes, reset=True, name="sums")):
+            self._step(m, syndromes, element)
+        with m.Elif(solver.shifts & ~solver.gives):
+            m.d.sync += Cat(syndromes).eq(Cat(syndromes[terms:]))
+
+        # These step whenever they do not shift, as only a search reads them.
+        cells = [Signal(8, name=f"cell{j}", reset_less=True) for j in range(solver.groups * terms)]
+        with m.If(solver.gives):
+            m.d.sync += Cat(cells).eq(Cat(cells[terms:], solver.result))
+        with m.Else():
+            self._step(m, cells, 0)
+        return [*cells[: 2 * self._reach + 1], Signal(8)]
+
+    def _judge(self, m: Module, is_root: Value, counts: Value) -> None:
+        with m.If(self._solver.done):
+            slack = delayed(m, self._solver.slack, name="slack")
+        roots = Signal.like(self.count)
+        m.d.sync += roots.eq(Mux(counts, roots + is_root, 0))
+        with m.If(delayed(m, counts, reset=True) & ~counts):
+            is_found = 2 * roots + slack == self._code.parity
+            m.d.sync += [self.count.eq(roots), self.is_good.eq(is_found & (slack >= 0))]

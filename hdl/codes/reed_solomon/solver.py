@@ -9,9 +9,8 @@ from viterbium.hdl.parts.lockstep import DelayLine, delayed_in_ram
 from viterbium.hdl.parts.pipeline import delayed
 from viterbium.sim_model.codes.reed_solomon import ReedSolomonCode
 
-PAIR = data.ArrayLayout(8, 2)
-#: The pairs that the registers and the delay line of a lap hold at least.
-_SHORTEST_LAP = 2 + PRODUCT_CLOCKS + DelayLine.SHORTEST
+#: The groups that the registers and the delay line of a lap hold at least.
+SHORTEST_LAP = 2 + PRODUCT_CLOCKS + DelayLine.SHORTEST
 
 
 class Solver(wiring.Component):
@@ -24,7 +23,8 @@ class Solver(wiring.Component):
         theta[i] = delta[i + 1], if delta[0] is not 0 and the locator may grow
 
     ``delta`` ends as t terms of an evaluator and t + 1 of the locator. No term depends on a
-    result of its own pass, so the arrays circle through a delay line, two terms in each clock.
+    result of its own pass, so the arrays circle through a delay line, a *group* of ``terms``
+    in each clock.
 
     With erasures, t is the ``reach`` in errors and erasures together. A pass for an erasure only
     gives the locator its root: ``delta[0]`` gives way to that place's ``locator``, and ``theta``
@@ -34,9 +34,9 @@ class Solver(wiring.Component):
     -------
     start : In
         Begin in the next clock.
-    shifts, given, result : Out, In, Out
-        In a clock with ``shifts``, it takes two syndromes from ``given``, or zeros once those have
-        run out; or later it offers two terms in ``result``.
+    shifts, gives, given, result : Out, Out, In, Out
+        In a clock with ``shifts``, it takes a group of syndromes from ``given``, or zeros once
+        those have run out; or later it ``gives`` a group in ``result``.
     done : Out
         With the last of those.
     slack : Out
@@ -45,18 +45,23 @@ class Solver(wiring.Component):
         The number of erasures, up to ``most_erased``; and in a clock with ``next``, one of them.
     """
 
-    def __init__(self, code: ReedSolomonCode, reach: int, most_erased: int = 0) -> None:
+    def __init__(
+        self, code: ReedSolomonCode, reach: int, most_erased: int = 0, terms: int = 2
+    ) -> None:
         self._code, self._reach, self._erases = code, reach, most_erased > 0
         self._one = code.parity + reach  # the place of the 1
-        self._pairs = max(_SHORTEST_LAP, self._one // 2 + 1)
+        #: The groups in a pass, and in the result.
+        self.terms, self.lap = terms, max(SHORTEST_LAP, self._one // terms + 1)
+        self.groups = 2 * reach // terms + 1
         #: From ``start`` to ``done``.
-        self.clocks = code.parity * self._pairs + reach + 1
+        self.clocks = code.parity * self.lap + self.groups
         super().__init__(
             {
                 "start": In(1),
                 "shifts": Out(1),
-                "given": In(PAIR),
-                "result": Out(PAIR),
+                "gives": Out(1),
+                "given": In(data.ArrayLayout(8, terms)),
+                "result": Out(data.ArrayLayout(8, terms)),
                 "done": Out(1),
                 "slack": Out(range(-code.parity - 1, code.parity + 1)),
                 "erased": In(range(most_erased + 1)),
@@ -66,17 +71,17 @@ class Solver(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, code = Module(), self._code
-        pair, passes = Signal(range(self._pairs)), Signal(range(code.parity + 1))
-        # These flags describe the pair of terms that enters in this clock.
-        loading, solving, giving, is_first, is_final = (
-            Signal(name=name) for name in ("loading", "solving", "giving", "is_first", "is_final")
+        m, code, terms, giving = Module(), self._code, self.terms, self.gives
+        group, passes = Signal(range(self.lap)), Signal(range(code.parity + 1))
+        # These flags describe the group of terms that enters in this clock.
+        loading, solving, is_first, is_final = (
+            Signal(name=name) for name in ("loading", "solving", "is_first", "is_final")
         )
         m.d.sync += [
-            pair.eq(Mux(is_final, 0, pair + 1)),
-            is_final.eq(pair == self._pairs - 2),
+            group.eq(Mux(is_final, 0, group + 1)),
+            is_final.eq(group == self.lap - 2),
             is_first.eq(is_final),
-            self.done.eq(giving & (pair == self._reach - 1)),
+            self.done.eq(giving & (group == self.groups - 2)),
         ]
         with m.If(is_final & solving):
             is_over = passes == code.parity - 1
@@ -85,10 +90,10 @@ class Solver(wiring.Component):
         with m.If(self.done):
             m.d.sync += [giving.eq(0), self.shifts.eq(0)]
 
-        circled = Signal(data.StructLayout({"delta": PAIR, "theta": PAIR}))
-        has_one = delayed(m, pair == self._one // 2 - 1, name="has_one") & ~is_first
-        has_one = is_final if self._one // 2 == self._pairs - 1 else has_one
-        initial = self.given.as_value() | has_one << 8 * (self._one % 2)
+        circled = Signal(data.StructLayout(dict.fromkeys(("delta", "theta"), self.given.shape())))
+        has_one = delayed(m, group == self._one // terms - 1, name="has_one") & ~is_first
+        has_one = is_final if self._one // terms == self.lap - 1 else has_one
+        initial = self.given.as_value() | has_one.shift_left(8 * (self._one % terms))
         looped, erasing = circled.as_value(), Signal()
         if self._erases:
             has_erased, erases_next = Signal(), delayed(m, passes + 1 < self.erased)
@@ -100,7 +105,7 @@ class Solver(wiring.Component):
         entering = circled.shape()(Mux(loading, Cat(initial, initial), looped))
         incoming = delayed(m, entering, name="incoming")
         current = delayed(m, incoming, name="current")
-        # The term of the next higher degree than the current pair's, or 0 for the highest pair.
+        # The term of the next higher degree than the current group's, or 0 for the highest group.
         above = delayed(m, Mux(is_first, 0, entering.delta[0]), name="above")
 
         gamma, miss, grows = Signal(8), Signal(8), Signal()
@@ -118,9 +123,9 @@ class Solver(wiring.Component):
                     m.d.comb += self.next.eq(1)
         with m.If(self.start):
             m.d.sync += [flag.eq(1) for flag in (loading, solving, is_first, self.shifts, gamma)]
-            m.d.sync += [each.eq(0) for each in (pair, passes, is_final, grows, self.slack)]
+            m.d.sync += [each.eq(0) for each in (group, passes, is_final, grows, self.slack)]
 
-        shifted = [current.delta[1], above]
+        shifted = [*current.delta[1:], above]
         delta = [
             products(m, code.field, (gamma, term), (miss, theta))
             for term, theta in zip(shifted, current.theta, strict=True)
@@ -128,8 +133,8 @@ class Solver(wiring.Component):
         theta = delayed(m, Mux(grows, Cat(shifted), current.theta), name="theta")
         # The registers `incoming` and `current` delay each lap by two clocks already.
         m.d.comb += [
-            circled.delta.eq(delayed_in_ram(m, Cat(delta), self._pairs - 2 - PRODUCT_CLOCKS)),
-            circled.theta.eq(delayed_in_ram(m, theta, self._pairs - 2 - 1)),
+            circled.delta.eq(delayed_in_ram(m, Cat(delta), self.lap - 2 - PRODUCT_CLOCKS)),
+            circled.theta.eq(delayed_in_ram(m, theta, self.lap - 2 - 1)),
             self.result.eq(Mux(giving, circled.delta, 0)),
         ]
         return m

@@ -32,7 +32,7 @@ def lane_stretches(schedule: Schedule, lanes: int) -> Stretches:
     """The stretches of ``lanes``, each decoded from state 0.
 
     The overlap, the depth and the block are one size: whole beats of ``lanes`` steps. A core holds
-    two stretches for each lane, and one that is arriving. Those fill its ring as nearly as they can.
+    two stretches for each lane, and one that is arriving. Those nearly fill its ring.
     """
     beats, held = -(-schedule.depth // lanes), 2 * lanes + 1
     ring = 1 << (held * _FEWEST_BLOCKS * beats + _SPARE_BEATS).bit_length()

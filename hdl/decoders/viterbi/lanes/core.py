@@ -97,7 +97,8 @@ class Lanes(Core):
         due = due.shape()(delayed(m, delayed_in_ram(m, due.as_value(), clocks - 2), reset=True))
         m.d.comb += ring.store(due.keeps, due.place, word)
 
-        running, now = self._running(m, taken, waiting.payload, tick.block_ends, due.ends)
+        ends = tick.block_ends, due.ends
+        running, now = self._running(m, taken, waiting.payload, ends, lag=clocks)
         read = jobs.collect(m, running, now, ring, self.o)
         # The next job's first block lies behind the place that is being read.
         margin = power_of_two(jobs.block + _LATE_BEATS)
@@ -134,11 +135,14 @@ class Lanes(Core):
             m.d.sync += lane.eq(Mux(lane == self.lanes - 1, 0, lane + 1))
         return lane
 
-    def _turns(self, m: Module, jobs: stream.Interface, may_begin: Value) -> tuple[data.View, Value]:
+    def _turns(
+        self, m: Module, jobs: stream.Interface, may_begin: Value
+    ) -> tuple[data.View, Value]:
         """Return the turn, a clock after ``may_begin``, and a strobe for each job that is taken.
 
         A side whose job has no block to ``follow`` takes the next job as a block begins. A turn has
-        the ``place`` to read, and says if its block ``is_first`` in its job, or one that it ``keeps``.
+        the ``place`` to read, and says if its block ``is_first`` in its job, or one that the job
+        ``keeps``.
         """
         job, lap = jobs.payload, 2 * self.lanes
         layout = {"place": job.first.shape(), "follow": job.follow.shape(), "is_first": 1}
@@ -161,18 +165,17 @@ class Lanes(Core):
         return bundle(place=turn.place, is_first=turn.is_first, keeps=keeps), fires(jobs)
 
     def _running(
-        self, m: Module, taken: Value, job: data.View, read: Value, written: Value
+        self, m: Module, taken: Value, job: data.View, ends: tuple[Value, Value], *, lag: int
     ) -> tuple[stream.Interface, Value]:
         """Queue each job that is ``taken``, with the count of blocks at which its bits are ``due``.
 
-        ``read`` and ``written`` end each block of steps and of bits. Return the second count too.
+        Blocks are counted as their steps are read, and ``lag`` clocks later as their bits are
+        written. Return the second count too.
         """
         jobs = self._jobs
-        # Bits lag by some blocks, and by a pipeline that may be as long as several short ones.
-        lag = BLOCKS_LATER + 2 + 2 * self._lanes[0].latency // (jobs.block * self.lanes) + 2
-        width = ceil_log2(jobs.blocks + lag) + WRAP_BITS
+        width = ceil_log2(jobs.blocks + 3 + lag // (2 * jobs.block * self.lanes)) + WRAP_BITS
         counts = Signal(width, name="blocks_read"), Signal(width, name="blocks_written")
-        m.d.sync += [counts[0].eq(counts[0] + read), counts[1].eq(counts[1] + written)]
+        m.d.sync += [count.eq(count + end) for count, end in zip(counts, ends, strict=True)]
         layout = data.StructLayout(jobs.result | {"due": width})
         m.submodules.running = queue = Queue(layout, jobs.most)
         job = delayed(m, job, name="taken")

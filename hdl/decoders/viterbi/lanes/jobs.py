@@ -12,7 +12,7 @@ from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
 from viterbium.hdl.parts.ring import PipelinedRam, Queue
 from viterbium.sim_model.decoders.viterbi.stretches import Stretches
 
-#: Registers between the input and the ring, which lies all over the chip.
+#: Clocks from a beat's place to its steps at the ring, which lies all over the chip.
 ENTRY_CLOCKS = 3
 #: Words that the output's queue keeps free, for the beats that are on their way from the ring.
 _LATE_BEATS = 16
@@ -47,7 +47,7 @@ class Jobs:
     def cut(
         self, m: Module, steps: stream.Interface, room: Value
     ) -> tuple[data.View, data.View, stream.Interface]:
-        """Return the ``place`` that a beat ``writes``; its steps, ``ENTRY_CLOCKS`` later; the jobs."""
+        """Return the ``place`` that a beat ``writes``, its steps some clocks on, and the jobs."""
         given, pads, separates = steps.payload, Signal(init=1), Signal(init=1)
         left = Signal(signed(self.block.bit_length() + 1), init=self.block - 2)
         moves, ends, fills = room & (pads | steps.valid), fires(steps) & given.last, left[-1]
@@ -55,7 +55,10 @@ class Jobs:
         with m.If(moves):
             m.d.sync += [left.eq(Mux(fills, left.init, left - 1)), pads.eq(pads | ends)]
             with m.If(fills):
-                m.d.sync += [separates.eq((pads | ends) & ~separates), pads.eq((pads | ends) & ~separates)]
+                m.d.sync += [
+                    separates.eq((pads | ends) & ~separates),
+                    pads.eq((pads | ends) & ~separates),
+                ]
 
         unused = Mux(given.last, given.unused, 0)
         beat = delayed(m, bundle(pads=pads, separates=separates, fills=fills, unused=unused))

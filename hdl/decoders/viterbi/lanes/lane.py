@@ -73,7 +73,8 @@ class Lane(wiring.Component):
         code, rounds = self._schedule.code, self._rounds
         depth = power_of_two(4 * self._schedule.block)  # a walk's oldest steps are not used
         head, address, other = (
-            Signal(range(depth), name=name, reset_less=True) for name in ("head", "address", "other")
+            Signal(range(depth), name=name, reset_less=True)
+            for name in ("head", "address", "other")
         )
         begins = delayed(m, tick.block_ends)
         restarts = Mux(tick.odd_block, delayed(m, begins), begins)

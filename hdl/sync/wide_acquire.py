@@ -1,0 +1,106 @@
+"""Cutting frames from the soft symbols for lanes."""
+
+from typing import Any
+
+import numpy as np
+from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, stream
+from amaranth.utils import exact_log2
+
+from viterbium.hdl.parts.layouts import symbols_layout
+from viterbium.hdl.parts.linear import look_up
+from viterbium.hdl.parts.pipeline import Stalling, bundle, delayed, link
+from viterbium.hdl.parts.stage import for_lanes
+from viterbium.hdl.sync.acquire import Acquire
+from viterbium.hdl.sync.find import TURN_CLOCKS, Finder
+from viterbium.hdl.sync.leaps import LeapingScan
+from viterbium.hdl.sync.replay import Replay
+from viterbium.sim_model.sync.watch import Next
+
+
+class WideAcquire(Acquire):
+    """A pair in each beat for each lane. A cut may start anywhere in a beat of the ring."""
+
+    has_lanes = True
+    _scan: LeapingScan
+
+    def __init__(self, stage: Any, given: data.StructLayout) -> None:
+        self._lanes, beats = stage.lanes, -(-stage.beats // stage.lanes)
+        Finder.__init__(self, stage, given, 0, beats + 1)
+        self._tail = beats - stage.frame_beats // stage.lanes
+        clocks = max(beats + TURN_CLOCKS, self.plan.length / stage.lanes + self._scan.slow_clocks)
+        self.pace = self.plan.length / clocks
+        self.bits_per_clock = min(2 * self.pace * stage.description.rate, stage.lanes)
+
+    @property
+    def stall(self) -> int:
+        return super().stall + self._scan.slow_clocks
+
+    def _make_scan(self, stage: Any, offset: int) -> LeapingScan:
+        return LeapingScan(self.plan, stage.lanes)
+
+    def _taken(self, m: Module) -> tuple[data.View, list[Value]]:
+        m.d.comb += self._scan.i.payload.unused.eq(self.i.payload.unused[1:])
+        return super()._taken(m)
+
+    def _start(self, m: Module, cut: data.View) -> Value:
+        """That of the pair before the word, as a part may lie there."""
+        return delayed(m, (cut.start - 1)[exact_log2(self._lanes) :], name="start")
+
+    def _give(
+        self, m: Module, replay: Replay, cut: data.View, frames: stream.Interface, status: dict
+    ) -> Value | int:
+        stage, lanes, reading = self.stage, self._lanes, cut.reading
+        shift = delayed(m, (cut.start - 1)[: exact_log2(lanes)], name="shift")
+        places = self._places(m, reading)
+        is_unseen = delayed(m, (cut.next_word >= Next.UNSEEN) & bool(self.plan.watch))
+
+        moving = Stalling(m, replay.o, name="aligning")
+        body, beat = moving.m, moving.i.payload
+        m.d.comb += moving.i.ready.eq(1)
+        with body.If(moving.i.valid):
+            before, has_begun = delayed(body, beat), delayed(body, ~beat.last, reset=True)
+            known = self._known_pairs(body, has_begun, reading.word)
+        pair = data.ArrayLayout(beat.word.shape().elem_shape, 2)
+        line = Cat(before.word, beat.word)
+        for place, bit in reversed(list(enumerate(shift))):
+            line = Mux(bit, line[pair.size << place :], line)
+        line = delayed(body, data.ArrayLayout(pair, lanes + 1)(line[: pair.size * (lanes + 1)]))
+        # The tail may begin in the middle of a beat.
+        tails = (beat.in_tail & before.in_tail, beat.in_tail)
+        erases = Cat(tails[k >= stage.frame_beats % lanes] & is_unseen for k in range(lanes))
+        valid = delayed(body, moving.i.valid & has_begun, 2, reset=True, name="valid")
+        known, erases = delayed(body, known), delayed(body, erases)
+        sent = (self._pair(places, line[k], line[k + 1], reading, erases[k]) for k in range(lanes))
+        symbols = Cat(Mux(e[2], self._surest(e[:2]), s) for e, s in zip(known, sent, strict=True))
+        last = delayed(body, beat.last, 2)
+        aligned = moving.finish(bundle(valid=valid, symbols=delayed(body, symbols), last=last))
+
+        layout = symbols_layout(stage.input.bits, 2 * lanes, len(stage.forms))
+        pairs, own = stream.Signature(layout).create(), aligned.payload
+        unused = Mux(own.last, 2 * (-stage.beats % lanes), 0)
+        link(
+            m,
+            aligned,
+            pairs,
+            symbols=own.symbols,
+            last=own.last,
+            unused=unused,
+            pattern=reading.word,
+        )
+        self._as_steps(m, pairs, frames, reading)
+        return 0
+
+    def _known_pairs(self, m: Module, has_begun: Value, word: Value) -> data.View:
+        """For each pair of the beat on offer: its two bits, and above them whether it has those."""
+        patterns, lanes = self.plan.known.patterns, self._lanes
+        padding = lanes + -patterns.shape[2] % lanes
+        rows = [np.pad(4 + a + 2 * b, (0, padding)).reshape(-1, lanes) for a, b in patterns]
+        count = Signal(range(len(rows[0])))
+        m.d.sync += count.eq(Mux(has_begun, count + (count != len(rows[0]) - 1), 0))
+        tables = (row.astype(object) @ (8 ** np.arange(lanes, dtype=object)) for row in rows)
+        entry = Value.cast(Array(look_up(table, count) for table in tables)[word])
+        return data.ArrayLayout(3, lanes)(Cat(entry, Signal(3 * lanes))[: 3 * lanes])
+
+
+for_lanes(WideAcquire, otherwise=Acquire)
