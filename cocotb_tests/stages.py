@@ -29,13 +29,14 @@ def stage_of(link, name, **changes):
     return model, maker.build(stage, layout_of(taken))
 
 
-def pairs(name, items, filler):
-    beats = [{name: [*items[i : i + 2], filler][:2]} for i in range(0, len(items), 2)]
-    return framed(beats, unused=len(items) % 2)
+def pairs(name, items, filler, lanes=1):
+    size, unused = 2 * lanes, -len(items) % (2 * lanes)
+    items = [*items, *[filler] * unused]
+    return framed([{name: items[i : i + size]} for i in range(0, len(items), size)], unused=unused)
 
 
-def symbol_pairs(levels, filler=-1):
-    return pairs("symbols", [symbol_payload(level) for level in levels], symbol_payload(filler))
+def symbol_pairs(levels, filler=-1, lanes=1):
+    return pairs("symbols", [*map(symbol_payload, levels)], symbol_payload(filler), lanes)
 
 
 def singles(levels, **status):

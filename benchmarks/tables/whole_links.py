@@ -18,8 +18,9 @@ PAGE = "benchmarks.md"
 _BUILDS = [
     ({"rs_depth": 5, "looks": 1}, "ecp5-25f", 118, 9000),
     ({"rs_depth": 5, "looks": 1, "acs_units": 4}, "up5k", 2, 5280),
+    ({"rs_depth": 5, "looks": 1, "lanes": 8}, "ecp5-45f", 800, np.inf),
 ]
-#: The rate is that of the frames by which the longer of two streams exceeds the shorter.
+#: For each lane. The rate is that of the frames by which the longer stream exceeds the shorter.
 _FRAMES = (4, 12)
 
 
@@ -40,13 +41,13 @@ def _damaged(link: Link, payloads: np.ndarray, rng: np.random.Generator) -> Piec
 def _bits_per_clock(link: Link) -> float:
     core, rng, clocks = LinkCore(link), np.random.default_rng(1), [0]
     with CompiledSimulation(core) as engine:
-        for frames in _FRAMES:
+        for frames in (counts := np.multiply(_FRAMES, link.decoder.lanes)).tolist():
             payloads = link.random_payloads(rng, frames, 0)
             output = engine.transfer(core.traffic.beats(_damaged(link, payloads, rng)), frames)
             assert np.array_equal(output.frames, payloads)
             assert (output.status["rs_corrected"] >= 16 * 5).all() and engine.clocks
             clocks.append(engine.clocks)
-    return float((_FRAMES[1] - _FRAMES[0]) * payloads.shape[1] / np.diff(clocks, 2)[0])
+    return float((counts[1] - counts[0]) * payloads.shape[1] / np.diff(clocks, 2)[0])
 
 
 def measure_links(

@@ -51,6 +51,15 @@ SMALL = {
         {"code": "k3", "sync_word": "1ACFFC1D", "interleaver": "block=6x28", "frame": 64}
         | {"reed_solomon": "8,4,field=0x11D,first=0", "rs_depth": 1},
     ),
+    "lanes": (
+        "by70-1",
+        {"code": "k3", "frame": 144, "reed_solomon": "255,239", "lanes": 4, "traceback": 12},
+    ),
+    "lanes-levels": (
+        None,
+        {"code": "k3", "align": "live", "sync_word": "1ACFFC1D", "frame": 56, "lanes": 8}
+        | {"crc": "CRC-16/IBM-SDLC", "puncture": "110110"},
+    ),
     "stream": (None, {"code": "k3", "agc": "gain", "differential": True, "puncture": "1110"}),
 }
 SENT = SMALL | {
@@ -60,13 +69,15 @@ SENT = SMALL | {
 }
 
 
-@pytest.mark.parametrize("name", soak_all_but(SMALL, "acquired", "uncoded", "lsb", "no-code"))
+@pytest.mark.parametrize(
+    "name", soak_all_but(SMALL, "acquired", "uncoded", "lsb", "no-code", "lanes")
+)
 def test_a_receiver(tmp_path, name):
     core, rng = LinkCore(make_link(SMALL[name][0], **SMALL[name][1])), np.random.default_rng(1)
     frames = 3 if core.link.finds_frames else 1
     streams = [
         piece
-        for db in (20, 14 if name == "acquired" else 8)
+        for db in (20, 14 if name in ("acquired", "lanes") else 8)
         for piece in core.traffic.noisy_input(99, db, rng, frames)
     ]
     vectors = core.traffic.vectors(streams)
@@ -87,6 +98,8 @@ def test_a_receiver(tmp_path, name):
             "lsb-outer",
             "spread",
             "no-code",
+            "lanes",
+            "lanes-levels",
         )
     ],
 )

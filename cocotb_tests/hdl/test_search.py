@@ -1,5 +1,7 @@
 """The cores that find frames, and those that cut and terminate them, each against its model."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,7 @@ from tests.air import bits_of, golay, symbols_of, turned
 from tests.marks import soak
 from viterbium.hdl.parts.frame_queue import FrameQueue
 from viterbium.hdl.parts.layouts import bit_layout
-from viterbium.hdl.parts.payloads import bit_payloads, framed, step_payloads
+from viterbium.hdl.parts.payloads import bit_payloads, framed, step_payloads, wide_payloads
 from viterbium.lab import make_link
 from viterbium.sim_model import ERASED, Piece, quantise
 from viterbium.sim_model.sync.watch import Next
@@ -20,6 +22,14 @@ CHECKED = {"crc": "CRC-8/SMBUS"}
 
 def steps_of(steps, **status):
     return framed(step_payloads(steps), **status)
+
+
+def wide_steps(lanes, steps, **status):
+    """What a last beat has in its unused places is not checked."""
+    beats, _ = wide_payloads(steps, np.zeros(len(steps), np.uint8), lanes)
+    if beats[-1]["unused"]:
+        del beats[-1]["steps"]
+    return [*beats[:-1], beats[-1] | status]
 
 
 #: By the stage: the beats of its input, and of a frame of its output.
@@ -35,6 +45,8 @@ def check_search(tmp_path, link, name, streams, **bench):
     """Return the beats that the model gives for each stream, once the core has given them too."""
     model, core = stage_of(link, name, **{"marks": None} if name == "lock" else {})
     taken, given = BEATS[name]
+    if (lanes := link.decoder.lanes) > 1:
+        taken, given = partial(symbol_pairs, filler=0, lanes=lanes), partial(wide_steps, lanes)
     found = [frames_of(model(Piece.of_stream(each, True)), core, given) for each in streams]
     sent = [beat for stream in streams for beat in taken(stream)]
     check_core(tmp_path, core, sent, [beat for beats in found for beat in beats], **bench)
@@ -56,14 +68,19 @@ def runs(word, frame, rng):
         soak({"sync_word": "034776C7272895B0", "soft_bits": 6}, "1"),
         soak({"soft_bits": 1}, "1"),
         soak({"soft_bits": 2, "code": "171,133,165", "differential": True}, "1"),
+        ({"lanes": 4, "frame": 72, "differential": True, **CHECKED}, "1"),
+        soak({"lanes": 8, "frame": 72, **CHECKED}, "1"),
+        soak({"lanes": 2, "frame": 72, "rate": "3/4", **CHECKED}, "110110"),
     ],
-    ids=["either NRZ", "one port", "3/4", "long", "hard", "1/3"],
+    ids=["either NRZ", "one port", "3/4", "long", "hard", "1/3", "lanes", "8 lanes", "lanes 3/4"],
 )
 def test_acquire(tmp_path, options, pattern):
     link = make_link(**{"code": "dvb-s", "align": "live", "sync_word": WORD, "frame": 71} | options)
     rng, parts, word = np.random.default_rng(2), [], named(link, "trim").words[0]
     sigmas = [0.2, 1.0, 0.8, 1.3, 0.3, 1.1, 0.9, 0.2, 0.9, 0.4]
-    for index, bits in enumerate(runs(word, 71, rng) + runs(word, 71, rng)):
+    for index, bits in enumerate(
+        runs(word, frame := link.description.frame, rng) + runs(word, frame, rng)
+    ):
         if options.get("differential"):
             bits = np.bitwise_xor.accumulate(bits ^ index // 3 % 2)
         symbols = symbols_of([0] * index + [*bits], str(link.description.code), pattern)
@@ -75,6 +92,20 @@ def test_acquire(tmp_path, options, pattern):
     streams += [levels[:length] for length in range(whole - 3, whole)]
     found = check_search(tmp_path, link, "acquire", streams, patience=2000)
     assert set(at_ends(found[0], "doubtful")) == {0, 1}
+
+
+def test_a_search_that_leaps_misses_no_faint_word_and_no_rival(tmp_path):
+    link = make_link(code="k3", align="live", sync_word=WORD, frame=400, lanes=4, **CHECKED)
+    parts, rng = [], np.random.default_rng(2)
+    # The symbols that are erased in each word, and the bits after it.
+    script = [(0, 400), (54, 400), (56, 400), (0, 401), (40, 500), (0, 0), (0, 450)]
+    script += [(0, 90), (0, 450), (30, 150), (34, 150), (0, 450), (0, 398), (0, 450)]
+    for erased, length in script:
+        parts.append(symbols_of([*bits_of(WORD), *rng.integers(0, 2, length)], "7,5"))
+        parts[-1][64 - erased : 64] = 0
+    streams = [quantise(np.concatenate(parts), 4)]
+    (found,) = check_search(tmp_path, link, "acquire", streams, stalls=False, patience=2000)
+    assert len(at_ends(found, "last")) >= 10 and set(at_ends(found, "doubtful")) == {0, 1}
 
 
 def test_faint_words_and_rivals(tmp_path):
@@ -169,10 +200,13 @@ def check_watch(tmp_path, link, name, cases):
     assert [at_ends(beats, "next_word")[1] for beats in found] == list(meanings)
 
 
-def test_the_watch_on_pairs(tmp_path):
-    link = make_link(code="ccsds", align="live", sync_word=WORD, frame=72, **CHECKED)
+@pytest.mark.parametrize(("lanes", "frame"), [(1, 72), (4, 200), soak(8, 400)])
+def test_the_watch_on_pairs(tmp_path, lanes, frame):
+    link = make_link(
+        code="ccsds", align="live", sync_word=WORD, frame=frame, lanes=lanes, **CHECKED
+    )
     plan, rng = named(link, "acquire").plan, np.random.default_rng(1)
-    cases = [(symbols_of(bits), meaning) for bits, meaning in streams_for(72, plan.watch, rng)]
+    cases = [(symbols_of(bits), meaning) for bits, meaning in streams_for(frame, plan.watch, rng)]
     one_lane_negated = cases[0][0].copy()
     one_lane_negated[4 * plan.length + 1 :: 2] *= -1
     cases.append((one_lane_negated, Next.CHANGED))

@@ -25,24 +25,28 @@ from viterbium.sim_model import Piece, quantise
 
 
 @pytest.mark.parametrize(
-    ("agc", "soft_bits"),
+    ("agc", "soft_bits", "lanes"),
     [
-        ("gain-and-offset", 4),
-        ("gain", 3),
-        soak("gain", 1),
-        soak("gain-and-offset", 1),
-        soak("gain-and-offset", 8),
+        ("gain-and-offset", 4, 1),
+        ("gain", 3, 1),
+        ("gain-and-offset", 4, 8),
+        soak("gain-and-offset", 3, 4),
+        soak("gain", 8, 2),
+        soak("gain", 1, 1),
+        soak("gain-and-offset", 1, 1),
+        soak("gain-and-offset", 8, 1),
     ],
 )
-def test_gain(tmp_path, agc, soft_bits):
-    link, rng = make_link(agc=agc, soft_bits=soft_bits), np.random.default_rng(1)
+def test_gain(tmp_path, agc, soft_bits, lanes):
+    link = make_link("ccsds", agc=agc, soft_bits=soft_bits, lanes=lanes)
+    rng = np.random.default_rng(1)
     model, core = stage_of(link, "gain")
     sizes = np.repeat([3, 200, 0, 20, 20, 20, 20, 50, 1], 130)
     first = np.rint(rng.normal(np.repeat([0, 0.9, -2], 390), 1) * sizes).clip(-128, 127)
     sent, expected = [], []
     for samples in (first.astype(int), np.array([-128]), rng.integers(-40, 90, 301)):
-        sent += pairs("samples", samples.tolist(), 0)
-        expected += symbol_pairs(model(Piece.of_stream(samples, True))[0].values)
+        sent += pairs("samples", samples.tolist(), 0, lanes)
+        expected += symbol_pairs(model(Piece.of_stream(samples, True))[0].values, lanes=lanes)
     check_core(tmp_path, core, sent, expected)
 
 
@@ -147,3 +151,32 @@ def test_reed_solomon(tmp_path, code, depth, length, errors):
     sent = with_status(rows, status) + byte_payloads(np.zeros(8, np.uint8))
     expected += framed([{}] * (link.payload_bits // 8), rs_ok=0)
     check_core(tmp_path, core, sent, expected, patience=20000, stalls=length < 255 and depth > 1)
+
+
+@pytest.mark.parametrize(
+    ("code", "depth", "length", "errors"),
+    [
+        ("255,223", 2, 40, [16, 0, 17, 1, 20, 3, *range(6)]),
+        soak("255,223", 1, 255, range(20)),
+        soak("255,239", 5, 255, [*range(10), 8, 8, 8, 8, 8]),
+        soak("12,9,field=0x12B,first=3", 1, 12, [0, 1, 2] * 7),
+        soak("100,37,field=0x11D,first=0", 3, 100, [31, 0, 30, 32, 1, 2]),
+    ],
+)
+def test_reed_solomon_at_a_byte_a_clock(tmp_path, code, depth, length, errors):
+    link = make_link("ccsds", reed_solomon=code, rs_depth=depth, frame=8 * depth * length, lanes=8)
+    stage, rng = named(link, "reed-solomon"), np.random.default_rng(9)
+    data = rng.integers(0, 256, (len(errors), length - stage.code.parity), np.uint8)
+    words = stage.code.encode(data)
+    for number, (word, count) in enumerate(zip(words, errors, strict=True)):
+        places = np.arange(length)[:: 1 if number // depth % 2 else -1][:count]
+        word[places] ^= rng.integers(1, 256, count, np.uint8)
+    rows = np.unpackbits(words.reshape(-1, depth, length).transpose(0, 2, 1))
+    rows = rows.reshape(-1, 8 * depth * length)
+    numbers = np.arange(len(rows))
+    status = {"doubtful": numbers % 3 == 1, "next_word": numbers % 7, "inverted": 0 * numbers}
+    model, core = stage_of(link, "reed-solomon", status={"doubtful": 1, "next_word": 3})
+    expected = frames_of(model(Piece.of_rows(rows, status)), core, byte_payloads)
+    del status["inverted"]
+    clocks = (len(errors) + 2 * depth + 3) * 8 * length / core.bits_per_clock
+    check_core(tmp_path, core, with_status(rows, status), expected, patience=5000, clocks=clocks)

@@ -69,6 +69,11 @@ class LaneDecoder(BareDecoder):
             bits = Beat(bits.own | {"mark": self._checker.o.payload.mark.shape()})
         super().__init__(streams(steps, bits))
 
+    @property
+    def stall(self) -> int:
+        """Those of a stream's padding, and of the overlaps of its last stretch."""
+        return 4 * self._core.block
+
     def vectors(self, rng: np.random.Generator) -> Vectors:
         description = self.description
         message = rng.integers(0, 2, self._core.lead + BENCH_BITS + 1)

@@ -133,7 +133,7 @@ class FlowingReedSolomon(StageCore):
             )
             status["slipped"] = delayed(m, slip.is_suspect[0]) & rs_ok
             negates = delayed(m, slip.is_complement[0]) & rs_ok
-        drops = status["doubtful"] & ~rs_ok
+        drops = status.get("doubtful", 0) & ~rs_ok
         return self._queue(m, ends, bundle(is_good=is_good, negates=negates, drops=drops, **status))
 
     def _give(

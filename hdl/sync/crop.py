@@ -103,7 +103,7 @@ class Pad(StageCore):
     def elaborate(self, platform: object) -> Module:
         m, (heads, trail, keeps), taken = Module(), self._parts(), self.i.payload
         name, width = ("data", 8) if "data" in taken.shape().members else ("bit", 1)
-        heads = to_bytes(heads) if width > 1 else heads
+        heads = to_bytes(heads, "msb") if width > 1 else heads
         sent, length = buffer_before(m, self.o), heads.shape[1]
         if not length + trail:
             link(m, self.i, sent)

@@ -13,14 +13,17 @@ WORD = air.bits_of("1ACFFC1D")
 RATES = {"1/2": "1", "2/3": "1101", "3/4": "110110", "7/8": "11010101100110"}
 
 
-@pytest.fixture(params=["model", soak("rtl")])
+@pytest.fixture(params=["model", soak("rtl"), soak("rtl --lanes 8")])
 def decoded(request, viterbium):
     """The good frames. On `rtl`, the whole core must give the model's too, if the link has one."""
+    engine, _, lanes = request.param.partition(" ")
 
     def frames(values, options):
+        if lanes and ("--link ccsds " not in f"{options} " or "--align auto" in options):
+            pytest.skip("this link does not keep up with lanes")
         air.samples_of(values).tofile("in.s8")
-        if request.param == "rtl":
-            assert "equals the model" in viterbium(f"compare in.s8 {options}").lines[0]
+        if engine == "rtl":
+            assert "equals the model" in viterbium(f"compare in.s8 {options} {lanes}").lines[0]
         lines = viterbium(f"decode in.s8 {options} --engine {request.param} --report r.json").lines
         return [list(map(int, line)) for line in lines]
 

@@ -51,6 +51,16 @@ def test_a_capture_gives_its_data(viterbium, captures, name):
     assert len(lines) >= (25 if name == "by70-1-noisier" else case["frames"])
 
 
+@pytest.mark.parametrize("name", soak_all_but(LINKS, "trisat"))
+def test_a_core_with_lanes_gives_a_captures_data(viterbium, captures, name):
+    case, link = captures[name], f"--link {LINKS[name][0]} --lanes 8"
+    line = f"decode {case['folder'] / case['input']} {link} --output-format hex --engine"
+    lines = viterbium(f"{line} rtl").lines
+    assert lines == viterbium(f"{line} model").lines
+    assert {line.lower() for line in lines} <= set(proven_data(case, name))
+    assert len(lines) >= (25 if name == "by70-1-noisier" else case["frames"])
+
+
 def test_aausat_4_after_its_sync_word(viterbium, captures):
     folder = captures["aausat-4"]["folder"]  # which was cut after the word
     frame, word = np.fromfile(folder / "soft.s8", np.int8), bits_of(b"OZ4CUB\x59").astype(int)

@@ -98,7 +98,21 @@ def test_no_event_at_any_place_makes_a_wrong_frame_good(depth, part):
     check_events(depth, [*head_places(depth)[part::depth], *elsewhere], seed=part)
 
 
-@pytest.mark.parametrize("options", [{"align": "auto"}, {"rate": "2/3"}, {"status": True}])
+@pytest.mark.soak
+def test_nor_does_any_with_lanes_and_several_codewords():
+    check_events(5, [*head_places(5, 37), *(64 + 4080 * 5 - np.array([1, 70, 300]))], 5, lanes=8)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"align": "auto"},
+        {"rate": "2/3"},
+        {"status": True},
+        {"lanes": 8},
+        soak({"lanes": 2, "rate": "2/3", "status": True}),
+    ],
+)
 def test_every_search_for_frames_sees_such_events(options):
     has_core = "align" not in options
     check_events(1, head_places(1, 29), seed=3, sigma=0.3, has_core=has_core, **options)
@@ -109,7 +123,7 @@ def test_a_frame_that_was_corrected_into_its_complement_is_turned_back():
     assert good_frames(model)[0] == sent[0] and model.status["rs_corrected"][0] >= 12
 
 
-@pytest.mark.parametrize("options", [{}, {"align": "auto"}, {"rate": "2/3"}])
+@pytest.mark.parametrize("options", [{}, {"align": "auto"}, {"rate": "2/3"}, {"lanes": 8}])
 @pytest.mark.parametrize(
     ("fill", "event", "at"), [(8, 1, 100), (64, 1, 180), (8, -1, 0), (16, -1, 12)]
 )
@@ -166,8 +180,9 @@ def test_a_muted_receiver_gives_no_good_frame(level, code, depth):
     assert good[0] == payloads[0].tobytes() and set(good) <= {p.tobytes() for p in payloads[::2]}
 
 
-def test_without_a_randomiser_silence_is_no_frame_of_zeros():
-    link = make_link("ccsds", randomiser="none")
+@pytest.mark.parametrize("lanes", [1, soak(8)])
+def test_without_a_randomiser_silence_is_no_frame_of_zeros(lanes):
+    link = make_link("ccsds", randomiser="none", lanes=lanes)
     frames = 32 * air.symbols_of(np.tile([*WORD, *[0] * 2040], 3)).reshape(3, -1)
     frames[1, 100:] = 0
     samples = air.samples_of(frames.ravel())
@@ -186,11 +201,12 @@ def test_a_slip_in_a_frame_that_has_no_check_is_seen(align):
     assert air.receive(link, values).status["good"].tolist() == [1, 1, 0, 1, 1]
 
 
-def test_noiseless_frames_have_nothing_corrected():
+@pytest.mark.parametrize("lanes", [1, soak(4)])
+def test_noiseless_frames_have_nothing_corrected(lanes):
     rng = np.random.default_rng(7)
     frames = [[*WORD, *air.ccsds_frame(rng.bytes(223))] for _ in range(3)]
     samples = air.samples_of(32 * air.symbols_of(air.between_random_bits(frames, rng)))
-    link = make_link("ccsds", status=True)
+    link = make_link("ccsds", status=True, lanes=lanes)
     for decoded in (air.receive(link, samples), on_the_core(link, samples)):
         assert decoded.status["corrected"].tolist() == [0, 0, 0]
 

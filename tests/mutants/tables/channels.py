@@ -36,12 +36,20 @@ TABLE = {
     ("hdl/decoding/channel_status.py", _FOLDED): [
         ("feedback that is not undone", "with_feedback(code, now.state, beat.bit)", "beat.bit"),
     ],
-    (f"{_VITERBI}/pairs/pair.py", _SEAMS): [
+    (f"{_VITERBI}/lanes/lane.py", _SEAMS): [
         ("a walk that starts in the last one's state", "word & ~flushes", "word"),
     ],
-    (f"{_VITERBI}/pairs/lanes.py", _SEAMS): [
-        ("unused steps that are heard", "end.pads | end.last &", "end.pads | 0 &"),
-        ("a window that is not begun afresh", "rewinds.eq(~spills)", "rewinds.eq(0)"),
+    (f"{_VITERBI}/lanes/jobs.py", _SEAMS): [
+        (
+            "unused steps that are heard",
+            "beat.pads | (beat.unused >= self._lanes - k)",
+            "beat.pads",
+        ),
+        ("bits that are read before they are found", "(job.due + ~now)", "(job.due + ~now - 9)"),
+    ],
+    (f"{_VITERBI}/lanes/core.py", _SEAMS): [
+        ("a stretch that starts from any state", "beat < whole + more", "beat < whole"),
+        ("a ring that overflows", "writing.place, read, margin", "read, read, margin"),
     ],
     ("hdl/decoding/status.py", _STATUS): [
         ("a CRC of beats in the wrong order", "if unit.crc.refin", "if not unit.crc.refin"),

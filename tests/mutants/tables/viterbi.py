@@ -13,11 +13,14 @@ TABLE = {
         ("a flipped tie", "(even + odd)[", "(even + odd + 1)["),
     ],
     ("hdl/decoders/viterbi/metrics/butterflies.py", "hdl/test_channels three-ecp5"): [
-        ("an odd lead that is halved exactly", "~leads[0][0], 2", "Value.cast(1), 2"),
-        ("a rest that compares", "array.rotate & is_high", "0"),
+        ("an odd lead that is halved exactly", "~early[0][0],", "Value.cast(1),"),
+        ("a rest that compares", "forcing.rotate & is_high", "forcing.rotate & 0"),
     ],
     ("hdl/families/ecp5_carries.py", f"{_FORMS} tuned_to_ecp5 and k5"): [
         ("a flipped tie on the ECP5", "(a | 1 - b) & (1 - d)", "a & (1 - b) & (1 - d)"),
+    ],
+    ("hdl/families/ecp5_carries.py", "hdl/test_channels three-ecp5"): [
+        ("a wide gap that seems close", "d & (a == b == c)", "d & (a == c)"),
     ],
     ("hdl/decoders/viterbi/metrics/branch_metrics.py", _VITERBI): [
         ("an ignored erasure", "Mux(symbol.erased, 0,", "Mux(0, 0,"),

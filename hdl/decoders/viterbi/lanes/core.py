@@ -61,6 +61,8 @@ class Lanes(Core):
         self.lanes = lanes = steps["steps"].shape.length
         self._jobs, self._memory = Jobs(stretches, lanes), stretches.schedule.code.memory
         self._lanes = [Lane(stretches.schedule) for _ in range(lanes)]
+        #: In beats.
+        self.block = self._jobs.block
         #: The steps that a lane needs before it starts, and the beats that may be inside.
         self.lead, self.capacity = stretches.length + 2 * stretches.overlap, stretches.ring
         self.bits_per_clock = lanes * stretches.length / self.lead
