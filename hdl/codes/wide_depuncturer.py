@@ -10,6 +10,7 @@ from amaranth.utils import ceil_log2
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.cycle import Cycle
 from viterbium.hdl.parts.layouts import step_layout, symbols_layout, wide_step_layout
+from viterbium.hdl.parts.linear import look_up
 from viterbium.hdl.parts.pipeline import SkidBuffer, buffer_before, bundle, delayed, streams
 from viterbium.sim_model import Description, Puncture
 
@@ -41,19 +42,22 @@ class WideDepuncturer(Core):
     ) -> None:
         self.patterns, self._n = tuple(patterns), description.code.n
         self.bits_per_clock, self._width = steps, steps * self._n
-        #: For one output: which places were sent, and how many.
-        self._plan = data.StructLayout({"sent": self._width, "count": range(self._width + 1)})
+        #: For one output: which places were sent, how many, and how many of the next output's.
+        counts = dict.fromkeys(("count", "next"), range(self._width + 1))
+        self._plan = data.StructLayout({"sent": self._width, **counts})
         given = symbols_layout(description.soft_bits, self._width, len(self.patterns))
         output = wide_step_layout(description, steps) if steps > 1 else step_layout(description)
         super().__init__(streams(given, output))
 
     def _plans(self, pattern: Puncture) -> list[int]:
         places = lcm(len(pattern.pattern), self._width)
+        rows = pattern.mask(places // self._width, self._width).tolist()
         return [
             self._plan.const(
-                {"sent": sum(bit << at for at, bit in enumerate(row)), "count": sum(row)}
+                {"sent": sum(bit << at for at, bit in enumerate(row))}
+                | {"count": sum(row), "next": sum(following)}
             ).as_bits()
-            for row in pattern.mask(places // self._width, self._width).tolist()
+            for row, following in zip(rows, [*rows[1:], rows[0]], strict=True)
         ]
 
     def elaborate(self, platform: object) -> Module:
@@ -102,7 +106,7 @@ class WideDepuncturer(Core):
         plan, running, left = self._plan(plans.word), Signal(), Signal(range(width))
         # For each symbol of the newer beat: whether it is the frame's last, or comes after that.
         closes = Signal(width)
-        has_ended, moves_on = closes[-1], plan.count > left
+        has_ended, moves_on = closes[-1], Signal()
         takes = moves_on & ~has_ended
         advances = running & has_room & (self.i.valid | ~takes)
         arriving = Cat(
@@ -122,9 +126,13 @@ class WideDepuncturer(Core):
         window = Signal(data.ArrayLayout(item, 2 * width), reset_less=True)
         with m.If(~running):
             m.d.sync += [running.eq(self.i.valid), left.eq(0), closes.eq(0)]
+            sends = [int(each.mask(1, width).any()) for each in self.patterns]
+            sends += sends[:1] * ((1 << len(given.pattern)) - len(sends))
+            m.d.sync += moves_on.eq(look_up(sends, given.pattern))
         with m.If(advances):
             m.d.sync += running.eq(~finishes)
-            m.d.sync += left.eq(left - plan.count + Mux(moves_on, width, 0))
+            after = (left - plan.count + Mux(moves_on, width, 0))[: len(left)]
+            m.d.sync += [left.eq(after), moves_on.eq(plan.next > after)]
             with m.If(moves_on):
                 newer = Cat(map(Cat, given.symbols, Cat(has_ended, arriving)))
                 m.d.sync += [window.eq(Cat(window[width:], newer)), closes.eq(arriving)]

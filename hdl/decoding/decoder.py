@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from amaranth.hdl import Module, signed
-from amaranth.lib import wiring
+from amaranth.hdl import Module, Signal, signed
+from amaranth.lib import stream, wiring
 
 from viterbium.hdl.codes.feedback import as_message
 from viterbium.hdl.decoders.bcjr.core import bcjr_core
@@ -20,7 +20,7 @@ from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.layouts import Beat, step_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.payloads import Vectors, messages, output_payloads, step_payloads
-from viterbium.hdl.parts.pipeline import fork, link, streams
+from viterbium.hdl.parts.pipeline import delayed, fires, fork, link, streams
 from viterbium.sim_model import Description, decode, transmit
 from viterbium.sim_model.codes.puncture import UNPUNCTURED
 from viterbium.sim_model.decoders.fit import Fit
@@ -197,8 +197,25 @@ class Decoder(BareDecoder):
         m.submodules.checker = checker
         fork(m, steps, core.i, checker.steps)
         m.d.comb += checker.steps.payload.eq(checker.kept(steps.payload.symbols))
-        decoded, own = core.o.payload, checker.i.payload.own
-        link(m, core.o, checker.i, bits=decoded.bit, last=decoded.last)
-        m.d.comb += [own[name].eq(decoded[name]) for name in own.shape().members]
-        checker.give(m, self.o, "bit", bad_length=guard.verdicts.payload if guard else 0)
+        status = self._pass_on(m, core.o, checker.i)
+        status |= {"bad_length": guard.verdicts.payload} if guard else {}
+        checker.give(m, self.o, "bit", **status)
         return m
+
+    def _pass_on(self, m: Module, decoded: stream.Interface, checked: stream.Interface) -> dict:
+        """Give the checker the bits. Return the algorithm's status, which waits for its frame."""
+        beat, names = decoded.payload, self.description.decoder.status_widths(self.description)
+        soft = {"soft": beat.soft} if self.description.decoder.soft_width else {}
+        link(m, decoded, checked, bits=beat.bit, last=beat.last, **soft)
+        if not names:
+            return {}
+        is_waiting = Signal()
+        with m.If(is_waiting & beat.last):
+            m.d.comb += [checked.valid.eq(0), decoded.ready.eq(0)]
+        has_left = delayed(m, fires(self.o) & self.o.payload.last, reset=True, name="has_left")
+        with m.If(~is_waiting):
+            m.d.sync += is_waiting.eq(fires(decoded) & beat.last)
+            status = {name: delayed(m, beat[name], name=name) for name in names}
+        with m.Elif(has_left):
+            m.d.sync += is_waiting.eq(0)
+        return status

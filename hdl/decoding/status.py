@@ -60,8 +60,8 @@ class StatusChecker(Streaming):
     steps : In(stream)
         The symbols of each beat that the decoder takes, as :meth:`kept` gives them.
     i : In(stream)
-        The decoder's ``bits``; ``last``, and with it the number of ``unused`` bits and its ``own``
-        status. That also holds each bit's ``soft`` value, if any, whose sign is then the message.
+        The decoder's ``bits``; ``last``, and with it the number of ``unused`` bits; and any
+        ``soft`` value, whose sign is then the message.
     o : Out(stream)
         The same with the message, and with ``crc_ok``, ``corrected`` and ``fits``.
     """
@@ -83,11 +83,8 @@ class StatusChecker(Streaming):
         self._weighed_bits = fit.level_bits
         level_bits = description.soft_bits if keeps else fit.level_bits
         symbols = data.ArrayLayout(symbol_layout(level_bits), n * width)
-        soft = (
-            {"soft": signed(soft_width)} if (soft_width := description.decoder.soft_width) else {}
-        )
-        own = data.StructLayout(description.decoder.status_widths(description) | soft)
-        beat = {"bits": width, "unused": range(width), "last": 1, "own": own}
+        soft = description.decoder.soft_width and signed(description.decoder.soft_width)
+        beat = {"bits": width, "unused": range(width), "last": 1, "soft": soft}
         self._queue = Queue(symbols, capacity, margin=margin)
         longest = description.max_steps and description.max_steps + description.code.memory
         if description.termination == Termination.TAIL_BITING:  # its opening steps pass twice
@@ -110,17 +107,17 @@ class StatusChecker(Streaming):
         """What ``steps`` takes of a beat's symbols."""
         return coarse(symbols, len(self.steps.payload[0].level))
 
-    def give(self, m: Module, output: stream.Interface, item: str, bad_length: Any = 0) -> None:
+    def give(self, m: Module, output: stream.Interface, item: str, **status: Any) -> None:
         """Drive a decoder's ``output`` from ``o``, with the bits in ``item``, and with the verdict.
 
-        A frame never passes its CRC if its length is bad, or if the search gave it up.
+        ``status`` is the rest of the frame's. A frame never passes its CRC if its length is bad, or
+        if the search gave it up.
         """
         beat, wanted = self.o.payload, output.payload.shape().members
-        values = {name: beat[name] for name in beat.shape().members}
-        values |= {name: beat.own[name] for name in beat.own.shape().members}
-        values["crc_ok"] &= (values.get("gave_up", 0) | bad_length) == 0
+        values = {name: beat[name] for name in beat.shape().members} | status
+        values["crc_ok"] &= (values.get("gave_up", 0) | values.get("bad_length", 0)) == 0
         evidence = {name: values[name] for name in values if name in (*wanted, "fits")}
-        values["good"] = beat.last & verdict(evidence | {"bad_length": bad_length})
+        values["good"] = beat.last & verdict(evidence)
         values[item] = beat.bits
         link(m, self.o, output, **{name: values[name] for name in wanted if name != "bad_length"})
 
@@ -139,7 +136,7 @@ class StatusChecker(Streaming):
         checked = stream.Signature(layout).create()
         if description.decoder.soft_width:
             source = stream.Signature(data.StructLayout({"bits": 1})).create()
-            link(m, self.i, source, bits=given.own.soft > 0)
+            link(m, self.i, source, bits=given.soft > 0)
         else:
             source = as_message(m, description.code, self.i, "bits")
         if not (unit := self._unit):
@@ -249,7 +246,7 @@ class StatusChecker(Streaming):
             self.o.valid.eq(emits),
             result.bits.eq(pair.checked.message),
             result.unused.eq(pair.checked.decoded.unused),
-            result.own.eq(pair.checked.decoded.own),
+            result.soft.eq(pair.checked.decoded.soft),
             result.last.eq(pair.last),
         ]
         if "mark" in result.shape().members:

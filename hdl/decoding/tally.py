@@ -86,12 +86,12 @@ class Tally:
         """The totals after one more beat. The top two bits show a score that is past its limit."""
         scores = []
         for number, score in enumerate(totals.scores):
-            earned = weight[f"score{number}"]
+            earned, is_final = weight[f"score{number}"], Const(0)
             if self._may_overflow:
                 is_high, is_final = ~score[-1] & score[-2], score[-1] & ~score[-2]
                 score = Cat(score[:-3], score[-3] | is_high, score[-2] & ~is_high, score[-1])
-                earned = Mux(is_final, 0, earned)
-            scores.append((score + earned)[: len(score)])
+            total = (score + earned)[: len(score)]
+            scores.append(Cat(total[:-2], total[-2] & ~is_final, total[-1] | is_final))
         count = (totals.count[:-1] + weight.errors)[: len(totals.count)]
         overflow = totals.overflow | totals.count[-1]
         return self.layout(Cat(count, overflow, totals.heard | weight.heard, *scores))
@@ -106,9 +106,11 @@ class Tally:
 
     def run(self, m: Module, weight: data.View, *, valid: Value, last: Value) -> data.View:
         """Keep one stream's totals in registers. Returns them a clock after each ``valid`` beat."""
-        totals = Signal(self.layout)
-        after = Signal(self.layout)
+        totals, after = Signal(self.layout, reset_less=True), Signal(self.layout)
         m.d.comb += after.eq(self.add(totals, weight))
-        with m.If(valid):
-            m.d.sync += totals.eq(Mux(last, 0, after))
+        # A flip-flop has one free way to be cleared, so a reset takes that of a frame's end.
+        was_reset = Signal(init=1)
+        m.d.sync += was_reset.eq(0)
+        with m.If(valid | was_reset):
+            m.d.sync += totals.eq(Mux(last | was_reset, 0, after))
         return delayed(m, after, name="total")

@@ -24,7 +24,7 @@ class Differential(StageCore):
         bits, previous = buffered(m, self.i), Signal()
         link(m, bits, self.o)
         taken, given = _bits(bits.payload), _bits(self.o.payload)
-        line, result = Cat(previous, taken), []
+        line, result = Cat(previous, taken), list[Value]()
         for place, bit in enumerate(taken):
             before = result[-1] if self.is_inverse and result else line[place]
             result.append(bit ^ before ^ (self.stage.nrz == "s"))

@@ -1,6 +1,6 @@
 """Adding a randomiser's sequence, a byte in each clock."""
 
-from amaranth.hdl import Const, Module, Mux, Signal, Value
+from amaranth.hdl import Const, Module, Mux, Signal, Value, signed
 from amaranth.utils import ceil_log2
 
 from viterbium.hdl.parts.linear import linear, look_up
@@ -49,10 +49,12 @@ class Randomise(StageCore):
         """Whether at least half of the bytes before this one repeated the one before them."""
         byte, count = self.i.payload.data, self.stage.input.frame // 8
         before, balance = Signal(8, reset_less=True), Signal(range(-count, count), reset_less=True)
+        change = Signal(signed(2), reset_less=True)  # so that comparing has a clock to itself
+        total = (balance + change)[: len(balance)]
         with m.If(fires(self.i)):
-            m.d.sync += before.eq(byte)
-            m.d.sync += balance.eq(Mux(is_first, 0, balance + Mux(byte == before, 1, -1)))
-        return ~balance[-1]
+            m.d.sync += [before.eq(byte), balance.eq(Mux(is_first, 0, total))]
+            m.d.sync += change.eq(Mux(is_first, 0, Mux(byte == before, 1, -1)))
+        return ~total[-1]
 
     def _turn(self, m: Module) -> Value:
         """Of the frame on offer. The transmitter counts its frames."""

@@ -33,8 +33,8 @@ TABLE = {
         ("a frame is overwritten", "~self.protects | has_room", "1 | has_room"),
     ],
     ("hdl/sync/acquire.py", _NRZ): [
-        ("an absent sample is read", "given.last & given.unused", "0"),
-        ("the word's symbols are not known", "with m.If(is_known):", "with m.If(0):"),
+        ("an absent sample is read", "given.last & (given.unused >= count - k)", "0"),
+        ("the word's symbols are not known", "Mux(is_known,", "Mux(0,"),
     ],
     ("hdl/sync/acquire.py", _SEARCH + "terminate"): [
         ("a tail without its word", "in_tail & lacks_tail", "0"),

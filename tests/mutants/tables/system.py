@@ -8,7 +8,11 @@ TABLE = {
     ],
     ("hdl/decoding/tally.py", _VITERBI): [
         ("erasures counted as corrected", ".any() & is_heard for", ".any() for"),
-        ("a count kept between frames", "Mux(last, 0, after)", "after"),
+        (
+            "a count kept between frames",
+            "Mux(last | was_reset, 0, after)",
+            "Mux(was_reset, 0, after)",
+        ),
     ],
     ("hdl/parts/pipeline.py", "hdl/test_crc append"): [
         ("a skid buffer's ignored ready", "self.i.ready.eq(spare_empty)", "self.i.ready.eq(1)"),

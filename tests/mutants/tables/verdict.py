@@ -32,7 +32,7 @@ TABLE = {
         ("an ignored bit order", 'byte[::-1] if stage.bit_order == "lsb" else byte', "byte"),
     ],
     ("hdl/stages/randomise.py", _EVIDENCE + "blank"): [
-        ("a first byte counts as a repeat", "Mux(is_first, 0, balance", "Mux(is_first, 2, balance"),
+        ("a first byte counts as a repeat", "Mux(is_first, 0, total", "Mux(is_first, 2, total"),
     ],
     ("hdl/stages/packets.py", _EVIDENCE + "packet"): [
         ("a wrong sync byte passes", " & (byte.data == packets.SYNC_BYTE)", ""),

@@ -19,6 +19,9 @@ TABLE = {
     ("hdl/families/ecp5_carries.py", f"{_FORMS} tuned_to_ecp5 and k5"): [
         ("a flipped tie on the ECP5", "(a | 1 - b) & (1 - d)", "a & (1 - b) & (1 - d)"),
     ],
+    ("hdl/decoders/viterbi/metrics/acs.py", "hdl/test_channels three-ecp5"): [
+        ("a gap one bit short", "return 1 + (symbols", "return (symbols"),
+    ],
     ("hdl/families/ecp5_carries.py", "hdl/test_channels three-ecp5"): [
         ("a wide gap that seems close", "d & (a == b == c)", "d & (a == c)"),
     ],

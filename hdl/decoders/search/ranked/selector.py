@@ -24,6 +24,7 @@ _LEEWAY = 12
 #: The pipeline, as the clocks from the keys to each register: their distances from the window's
 #: base, their digits, each counter's rise, the counters, the digit that was found, and the cut.
 _MEASURED, _PLACED, _SUMMED, _COUNTED, _FOUND, _CUT = range(1, 7)
+_COUNTERS_A_CHAIN = 3
 _GROUP = 8  # counters that one clock chooses from
 
 
@@ -105,17 +106,25 @@ class Selector(wiring.Component):
         limit = self._carry(m, self.limit, _SUMMED - 1)
         starts = [delayed(m, (-limit - extra)[: self._count.width]) for extra in (0, 1)]
 
+        chain = family.chain(m)
+
         def count(flags: list[Value], extra: int = 0) -> Value:
             """The ``flags`` that a list sets, less its limit and ``extra``."""
             counter, rise = Signal(self._count, reset_less=True), delayed(m, total(m, flags))
             if self._limit:
-                m.d.sync += counter.eq(Mux(begins, -self._limit - extra, counter + rise))
+                added = chain.select_add(Const(0), counter, counter, rise)
+                m.d.sync += counter.eq(Mux(begins, -self._limit - extra, added))
             else:
-                m.d.sync += counter.eq(family.select_add(m, begins, counter, starts[extra], rise))
+                m.d.sync += counter.eq(chain.select_add(begins, counter, starts[extra], rise))
             return counter
 
-        counters = [count([below[edge] for below, _ in placed]) for edge in range(_WINDOW + 1)]
+        counters = []
+        for edge in range(_WINDOW + 1):
+            if edge % _COUNTERS_A_CHAIN == 0:
+                chain.cut()
+            counters.append(count([below[edge] for below, _ in placed]))
         everyone = count([valid for _, valid in placed], extra=1)[-1]
+        chain.cut()
         self._conclude(m, counters, everyone)
         return m
 

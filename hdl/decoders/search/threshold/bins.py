@@ -1,6 +1,6 @@
 """The threshold bins."""
 
-from amaranth.hdl import Cat, Module, Mux, ShapeLike, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
@@ -18,10 +18,11 @@ _STORED = ("row", "which", "onward")
 class LinkedBins(wiring.Component):
     """Two lists of entries in one RAM: one fills in any order, one drains best bin first.
 
-    Entries come in *rows* of ``width``, which share a payload. Each bin is a chain of links, so any
-    bin can hold a whole list, and its newest entry leaves first. An entry links to the second older
-    one and not to the next, because the RAM takes two clocks to follow a link. A link says whether
-    its entry links ``onward``, so only a row's number has to go from the RAM back to its address.
+    Entries come in *rows* of ``width``, 1 or 2, which share a payload. Each bin is a chain of
+    links, so any bin can hold a whole list, and its newest entry leaves first. An entry links to
+    the second older one and not to the next, because the RAM takes two clocks to follow a link. A
+    link says whether its entry links ``onward``, so only a row's number has to go from the RAM back
+    to its address.
 
     Latency: :attr:`latency` clocks from the clock after ``swap`` to the first entry.
     Throughput: a row in and an entry out each clock.
@@ -119,18 +120,22 @@ class LinkedBins(wiring.Component):
         word = Signal.like(ram.write_word, reset_less=True)
         m.d.sync += [word.payload.eq(self.payload), row.eq(row + self.add)]
         m.d.comb += ram.store(delayed(m, self.add, reset=True), delayed(m, self.address), word)
-        fronts = [(a.as_value(), b.as_value()) for a, b in zip(newest, second, strict=True)]
+        fronts, earlier = newest, Const(0, self._bins)
         for which, metric in enumerate(self.metrics):
             chosen = self._choose_bin(m, metric)
-            link = self._link(choose(chosen, (older for _, older in fronts)))
+            # A row has two entries at most. If they share a bin, the first has moved its links on.
+            links = (choose(chosen, map(Value.cast, each)) for each in (newest, second))
+            link = self._link(Mux((earlier & chosen).any(), *links))
             m.d.sync += word.metric[which].eq(delayed(m, metric))
             m.d.sync += [word[name][which].eq(link[name]) for name in _STORED]
-            hits = Mux(self.present[which], chosen, 0)
-            for index, (hit, (front, older)) in enumerate(zip(hits, fronts, strict=True)):
-                here = self._link_to(m, row=row, which=which, onward=self._link(older).valid)
-                fronts[index] = wire(m, Mux(hit, here, front)), wire(m, Mux(hit, front, older))
-        for registers, values in zip(zip(newest, second, strict=True), fronts, strict=True):
-            m.d.sync += Cat(registers).eq(Cat(values))
+            hits, heres = Mux(self.present[which], chosen, 0), []
+            for index, (hit, front) in enumerate(zip(hits, fronts, strict=True)):
+                onward = Mux(earlier[index], newest[index].valid, second[index].valid)
+                here = self._link_to(m, row=row, which=which, onward=onward)
+                with m.If(hit):
+                    m.d.sync += [newest[index].eq(here), second[index].eq(front)]
+                heres.append(Mux(hit, here, front))
+            fronts, earlier = heres, hits
         with m.If(self.swap):
             m.d.sync += [row.eq(0), half.eq(~half), *(each.valid.eq(0) for each in newest + second)]
 

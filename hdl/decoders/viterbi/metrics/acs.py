@@ -34,7 +34,7 @@ def gap_width(code: Code, soft_bits: int) -> int:
     of such a code have. The difference must also hold a step's cost.
     """
     symbols = max(sum(taps.bit_count() for taps in code.taps) - code.n, code.n)
-    return (symbols * ((1 << soft_bits) - 1)).bit_length() + 1
+    return 1 + (symbols * ((1 << soft_bits) - 1)).bit_length()
 
 
 def in_opening(m: Module, step: Value, last: Value, memory: int) -> Value:
