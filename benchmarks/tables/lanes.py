@@ -1,4 +1,4 @@
-"""A gigabit on the smallest ECP5, and more on the largest."""
+"""Over a gigabit on the smallest ECP5, and more on the largest."""
 
 import math
 
@@ -13,6 +13,6 @@ def measure() -> Table:
     return measure_rows(
         [
             (f"`--lanes {n}`", benchmark_core(lanes=n), device, True, 1, least, math.inf)
-            for n, device, least in ((6, "ecp5-25f", 1000), (16, "ecp5-85f", 2500))
+            for n, device, least in ((10, "ecp5-25f", 1400), (24, "ecp5-85f", 3300))
         ]
     )
