@@ -86,8 +86,9 @@ class Impatient(wiring.Component):
         soak("ccsds", {"rs_depth": 2}),
         soak("galileo-inav", {}),
         soak("sbas", {}),
+        soak("ccsds", {"code": "k3", "lanes": 8}),
     ],
-    ids=["ccsds-k3", "terminated", "ccsds", "points", "ccsds-deep", "galileo", "sbas"],
+    ids=["ccsds-k3", "terminated", "ccsds", "points", "ccsds-deep", "galileo", "sbas", "lanes"],
 )
 def test_a_source_that_cannot_wait_loses_nothing(tmp_path, name, options):
     core = LinkCore(link := make_link(name, **options))

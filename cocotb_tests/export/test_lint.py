@@ -60,6 +60,10 @@ CASES = [
     ),
     soak("--link ccsds --code k3 --modulation qpsk --bit-order lsb"),
     soak("--code k3 --sync-word 1ACFFC1D --frame 72 --crc CRC-8/SMBUS --coded-sync"),
+    soak(
+        "--link goes-hrit --code k3 --rs-depth 2 --frame 560 --lanes 4 --word-bits 32 --registers"
+    ),
+    soak("--link ccsds --code k3 --puncture 1110 --lanes 8 --core transmitter"),
     soak("--code 171,133"),
     soak("--mode 802.11 --mode lte"),
     soak("--code k3 --wide --lanes 2 --puncture 1110"),

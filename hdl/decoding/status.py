@@ -85,7 +85,7 @@ class StatusChecker(Streaming):
         symbols = data.ArrayLayout(symbol_layout(level_bits), n * width)
         soft = description.decoder.soft_width and signed(description.decoder.soft_width)
         beat = {"bits": width, "unused": range(width), "last": 1, "soft": soft}
-        self._queue = Queue(symbols, capacity, margin=margin)
+        self._queue = Queue(symbols, capacity, margin=margin, fast=width > 1)
         longest = description.max_steps and description.max_steps + description.code.memory
         if description.termination == Termination.TAIL_BITING:  # its opening steps pass twice
             fit = replace(fit, credit=fit.credit + fit.cost * description.code.memory)

@@ -24,7 +24,7 @@ class Detour(Core):
         frames: int = 2,
     ) -> None:
         self._core, self._status, layout = core, status, data.StructLayout(status)
-        self._waiting = Queue(layout, frames) if frames > 2 else SkidBuffer(layout)
+        self._waiting = Queue(layout, frames, fast=True) if frames > 2 else SkidBuffer(layout)
         self.latency, self.bits_per_clock = core.latency, core.bits_per_clock
         taken, output = core.i.payload.shape(), core.o.payload.shape()
         output = (

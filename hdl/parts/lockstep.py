@@ -75,7 +75,7 @@ class Flow:
     @classmethod
     def queue(cls, shape: ShapeLike) -> Queue:
         """For the end of such a pipeline."""
-        return Queue(shape, cls.LONGEST, margin=cls.LONGEST)
+        return Queue(shape, cls.LONGEST, margin=cls.LONGEST, fast=True)
 
     def item(self, value: Value) -> data.View:
         """``value``, which is made from ``given``, with ``real`` and ``last``."""

@@ -187,14 +187,16 @@ class Queue(Streaming):
     decoders' clock rates need. Latency: 3 clocks. Throughput: 1 word a clock.
 
     With a ``margin`` above 4, a power of two, every valid word is taken: the source has the extra
-    words' time to see that ``ready`` has fallen.
+    words' time to see that ``ready`` has fallen. ``fast`` is as for a ring, and adds a clock.
     """
 
     latency = 1 + Ring.latency  # the limit moves in the clock after a write
 
-    def __init__(self, shape: ShapeLike, capacity: int, *, margin: int = QUEUE_MARGIN) -> None:
+    def __init__(
+        self, shape: ShapeLike, capacity: int, *, margin: int = QUEUE_MARGIN, fast: bool = False
+    ) -> None:
         assert capacity > 0, "the ring would be all margin, and never ready"
-        self._ring, self._margin = Ring(shape, power_of_two(capacity + margin)), margin
+        self._ring, self._margin = Ring(shape, power_of_two(capacity + margin), fast=fast), margin
         super().__init__(streams(shape, shape))
 
     def elaborate(self, platform: object) -> Module:

@@ -7,8 +7,8 @@ from amaranth.lib.wiring import In, Out
 from viterbium.hdl.parts.pipeline import delayed, has_room
 from viterbium.hdl.parts.ring import PipelinedRam, SinglePortRam, has_room_for_more
 
-#: A ring this deep fills whole rows of block RAM, and the way from those takes a clock.
-_DEEP = 1 << 14
+#: A ring this deep or this wide fills rows of block RAM, and the way from those takes a clock.
+_DEEP, _WIDE = 1 << 14, 36
 
 
 class Replay(wiring.Component):
@@ -87,7 +87,7 @@ class Replay(wiring.Component):
             ram.read_address.eq(address),
             reads.eq(is_reading & ram.advance),
         ]
-        is_far = int(depth >= _DEEP)
+        is_far = int(depth >= _DEEP or len(self.word.as_value()) > _WIDE)
         with m.If(ram.advance):
             word = delayed(m, ram.read_word, is_far)
             valid = delayed(m, is_reading, ram.latency + is_far, reset=True)
