@@ -13,6 +13,6 @@ def measure() -> Table:
     return measure_rows(
         [
             (f"`--lanes {n}`", benchmark_core(lanes=n), device, True, 1, least, math.inf)
-            for n, device, least in ((10, "ecp5-25f", 1400), (24, "ecp5-85f", 3300))
+            for n, device, least in ((10, "ecp5-25f", 1400), (30, "ecp5-85f", 3300))
         ]
     )

@@ -19,7 +19,7 @@ _CASES = [
             "`--best-state`": {"best_state": True},
             "`--low-latency`": {"low_latency": True},
             "`--lanes 10`": {"lanes": 10},
-            "`--lanes 24`": {"lanes": 24},
+            "`--lanes 30`": {"lanes": 30},
         },
     ),
     ("557,663,711", 2.5, 2, {"default": {}}),

@@ -64,6 +64,8 @@ SMALL = {
 }
 SENT = SMALL | {
     "dvb": ("dvb-s", {"rate": "3/4", "frame": 184, "byte_interleaver": "3x8"}),
+    "dvb-lanes": ("dvb-s", {"rate": "3/4", "frame": 184, "byte_interleaver": "3x8", "lanes": 3}),
+    "voyager-lanes": ("voyager-1", {"lanes": 8}),
     "deep": ("ccsds", {"rs_depth": 3, "frame": 816, "crc": "CRC-16/IBM-SDLC"}),
     "hindsight": (None, {"align": "auto", "sync_word": "EB90", "frame": 29, "crc": "CRC-8/SMBUS"}),
 }

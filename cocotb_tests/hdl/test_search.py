@@ -214,6 +214,14 @@ def test_the_watch_on_pairs(tmp_path, lanes, frame):
     check_watch(tmp_path, link, "acquire", [(quantise(each, 4), kind) for each, kind in cases])
 
 
+def test_the_watch_ignores_an_echo(tmp_path):
+    """Under this code, half of the word matches again a beat later."""
+    link = make_link(code="k3", align="live", sync_word=WORD, frame=72, **CHECKED)
+    streams = (symbols_of(stream(72, 0, np.random.default_rng(seed)), "7,5") for seed in range(4))
+    cases = [(quantise(each, 4, step=0.4), Next.IN_PLACE) for each in streams]
+    check_watch(tmp_path, link, "acquire", cases)
+
+
 def test_the_watch_on_bits(tmp_path):
     options = {"code": "dvb-s", "rate": "5/6", "align": "auto"}  # whose twins have other masks
     link, rng = make_link(sync_word=WORD, frame=72, **options), np.random.default_rng(2)

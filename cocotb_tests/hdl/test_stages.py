@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from amaranth.hdl import ClockDomain, Module
+from amaranth.sim import Simulator
 
 from cocotb_tests.bench import check_core
 from cocotb_tests.stages import (
@@ -22,6 +24,7 @@ from viterbium.hdl.parts.payloads import (
 )
 from viterbium.lab import make_link
 from viterbium.sim_model import Piece, quantise
+from viterbium.sim_model.sync.watch import Next
 
 
 @pytest.mark.parametrize(
@@ -180,3 +183,35 @@ def test_reed_solomon_at_a_byte_a_clock(tmp_path, code, depth, length, errors):
     del status["inverted"]
     clocks = (len(errors) + 2 * depth + 3) * 8 * length / core.bits_per_clock
     check_core(tmp_path, core, with_status(rows, status), expected, patience=5000, clocks=clocks)
+
+
+def test_a_reset_makes_it_forget_the_corrections_of_a_frame():
+    link = make_link("ccsds", reed_solomon="20,12,field=0x11D,first=1", frame=160, lanes=8)
+    _, core = stage_of(link, "reed-solomon")
+    top, verdicts = Module(), []
+    top.domains.sync, top.submodules.core = (domain := ClockDomain("sync")), core
+
+    async def bench(sim):
+        for wrong, resets in ((4, False), (4, True), (0, False)):
+            for place in range(20):
+                beat = {"data": place < wrong, "last": place == 19, "next_word": Next.UNSEEN}
+                sim.set(core.i.payload, beat)
+                sim.set(core.i.valid, 1)
+                await sim.tick().until(core.i.ready)
+            sim.set(core.i.valid, 0)
+            if resets:
+                await sim.tick().until(core._corrector.gives)
+                await sim.tick().repeat(10)
+                sim.set(domain.rst, 1)
+                await sim.tick()
+                sim.set(domain.rst, 0)
+                continue
+            sim.set(core.o.ready, 1)
+            ends = core.o.valid & core.o.payload.last
+            verdicts.extend(await sim.tick().sample(core.o.payload.slipped).until(ends))
+
+    simulator = Simulator(top)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
+    assert verdicts == [1, 0]

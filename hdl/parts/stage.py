@@ -50,8 +50,7 @@ class StageCore(Core):
     is_wide
         Whether it takes symbols in pairs, or bits in bytes. The link regroups them to suit.
     has_lanes
-        Whether its beats are the stage's ``lanes`` times as wide. In the transmitter it then takes
-        bytes.
+        Whether its beats are the stage's ``lanes`` times as wide. A transmitter has 1 or 8.
     is_inverse
         Whether this is the transmitter's core. Its symbols are bits, and have no status.
     stage
@@ -88,9 +87,7 @@ class StageCore(Core):
 
     @classmethod
     def _beat(cls, stage: Stage, offered: int) -> int:
-        if cls.is_inverse:
-            return 8 if cls.is_wide or (cls.has_lanes and stage.lanes > 1) else 1
-        return cls._items(stage, stage.takes)
+        return cls._items(stage, Kind.BITS if cls.is_inverse else stage.takes)
 
     @classmethod
     def _items(cls, stage: Stage, kind: Kind) -> int:

@@ -23,8 +23,8 @@ class FlowingReedSolomon(StageCore):
         i ─┬─► frame RAM ────────────────────────────► XOR ─► o
            └─► word RAM ─► corrector ─► error RAM ──────┘
 
-    Its frames must have the right length. Throughput: a codeword in about 263 clocks, whatever its
-    errors, and however it is shortened.
+    Its frames must have the right length. Throughput: a codeword in the corrector's ``period``,
+    whatever its errors.
     """
 
     model, is_wide = reed_solomon.ReedSolomon, True
@@ -127,7 +127,9 @@ class FlowingReedSolomon(StageCore):
         status |= {"rs_ok": (rs_ok := delayed(m, is_good.all())), "rs_corrected": count}
         negates = Value.cast(0)
         if "next_word" in status:
-            touched = corrected_ends(m, corrector, address, self._bytes - 1, ends)
+            clears = Signal(init=1)  # after a frame, and after a reset
+            m.d.sync += clears.eq(ends)
+            touched = corrected_ends(m, corrector, address, self._bytes - 1, clears)
             slip = slip_in_codewords(
                 status.pop("next_word"), *touched, is_whole=self.stage.is_whole
             )

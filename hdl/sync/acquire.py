@@ -27,7 +27,7 @@ class Acquire(Finder):
     model, is_wide = acquire.Acquire, True
 
     def __init__(self, stage: Any, given: data.StructLayout) -> None:
-        super().__init__(stage, given, -stage.plan.earliest - 1, stage.beats + 1)
+        super().__init__(stage, given, -stage.plan.earliest - 1, -(-stage.beats // stage.lanes) + 1)
         n, self._tail = stage.description.code.n, stage.beats - stage.frame_beats
         self.bits_per_clock = min(2 * self.pace * stage.description.rate, 1 if n == 2 else 1 / n)
 

@@ -33,7 +33,7 @@ class Crop(StageCore):
         has_begun, is_final = Signal(init=not lead), Signal(init=lead + length == 1)
         is_past = Signal()
         link(m, self.i, frames)
-        m.d.comb += given.eq(Mux(is_past, final_item, self._known(m, item, count)))
+        m.d.comb += given.eq(Mux(is_past, final_item, self._given(m, item, count)))
         m.d.comb += frames.valid.eq(self.i.valid & (cut.last | has_begun & ~is_final & ~is_past))
         with m.If(fires(self.i)):
             m.d.sync += [
@@ -47,7 +47,7 @@ class Crop(StageCore):
                 m.d.sync += [each.eq(each.init) for each in (count, has_begun, is_final, is_past)]
         return m
 
-    def _known(self, m: Module, item: Value, count: Value) -> Value:
+    def _given(self, m: Module, item: Value, count: Value) -> Value:
         """The ``count``-th item, as it is to be given."""
         return item
 
@@ -61,7 +61,7 @@ class Trim(Crop):
         self.bits_per_clock = stage.lanes
         super().__init__(stage, given)
 
-    def _known(self, m: Module, item: Value, count: Value) -> Value:
+    def _given(self, m: Module, item: Value, count: Value) -> Value:
         if (lanes := self.stage.lanes) > 1:  # the frame may begin in the middle of a beat
             beat, first = self.i.payload, (self.stage.lead - 1) % lanes + 1
             with m.If(fires(self.i)):
@@ -95,7 +95,7 @@ class Pad(StageCore):
     """
 
     model: ClassVar[type] = crop.Padded
-    is_inverse = True
+    is_inverse = has_lanes = True
 
     def _parts(self) -> tuple[np.ndarray, int, bool]:
         return self.stage.head[None], self.stage.trail, False
@@ -103,7 +103,7 @@ class Pad(StageCore):
     def elaborate(self, platform: object) -> Module:
         m, (heads, trail, keeps), taken = Module(), self._parts(), self.i.payload
         name, width = ("data", 8) if "data" in taken.shape().members else ("bit", 1)
-        heads = to_bytes(heads, "msb") if width > 1 else heads
+        heads, trail = to_bytes(heads, "msb") if width > 1 else heads, trail // width
         sent, length = buffer_before(m, self.o), heads.shape[1]
         if not length + trail:
             link(m, self.i, sent)
@@ -138,7 +138,7 @@ class Pad(StageCore):
 class WordSender(Pad):
     """Send the sync words."""
 
-    model, has_lanes = options.Syncing, True
+    model = options.Syncing
 
     def _parts(self) -> tuple[np.ndarray, int, bool]:
         return self.stage.sent_words, 0, self.stage.keep_sync

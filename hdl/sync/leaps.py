@@ -40,7 +40,7 @@ class LeapingScan(Scan):
         self.slow_clocks = self._late + plan.play + _SETTLING + 2 * lanes + CLOSING_CLOCKS
 
     def _make_correlator(self, is_folded: bool) -> WideCorrelator:
-        return WideCorrelator(self._plan.known, self._highest, self._lanes)
+        return WideCorrelator(self._plan.known, self._plan.highest, self._lanes)
 
     def _match(self, m: Module, body: Module) -> data.View:
         self._beats = beats = self._correlate(m)
@@ -87,6 +87,7 @@ class LeapingScan(Scan):
     def _pace(
         self, m: Module, body: Module, oldest: stream.Interface, closing: Value, is_busy: Value
     ) -> None:
+        """It may leap while no frame's end is near, and no match that counts is on its way."""
         distance = delayed(m, (oldest.payload.start - closing)[: len(closing)], name="distance")
         is_near = distance < self._late + 2 + _STALE_BEATS * self._lanes
         is_near = delayed(m, is_near & delayed(m, oldest.valid, reset=True), reset=True)

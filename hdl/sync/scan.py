@@ -61,7 +61,6 @@ class Scan(wiring.Component):
 
     def __init__(self, plan: Plan, offset: int, *, is_slow: bool) -> None:
         self._plan, self._offset, known = plan, offset, plan.known
-        self._highest = plan.bar + plan.sure + plan.toll
         self._correlator = self._make_correlator(is_slow and known.orders == PAIR_ORDERS)
         self._late = plan.watch.late if plan.watch else 1
         #: Beats from the taking of a word's first beat to the scoring of its match.
@@ -99,7 +98,7 @@ class Scan(wiring.Component):
         self._moves, self._stride = self.advance, cast(Value | int, 1)
 
     def _make_correlator(self, is_folded: bool) -> Correlator:
-        return Correlator(self._plan.known, self._highest, is_folded=is_folded)
+        return Correlator(self._plan.known, self._plan.highest, is_folded=is_folded)
 
     def elaborate(self, platform: object) -> Module:
         # `body` moves with the stream, and `m` in every clock. A stream's end resets both.
@@ -113,6 +112,7 @@ class Scan(wiring.Component):
         if plan.watch:
             is_seen = (ahead.nats >= plan.bar + plan.seen) & (not plan.needs_comb)
             is_seen |= ahead.is_comb if plan.teeth > 1 else 0
+            is_seen &= ahead.nats >= delayed(body, ahead.nats, reset=True) if plan.has_echoes else 1
             sighting = Sighting(body, plan, is_seen, ahead.reading, self._stride)
             m.d.comb += cut.next_word.eq(sighting.next_word(m, head))
 

@@ -12,7 +12,7 @@ from viterbium.hdl.parts.linear import look_up
 from viterbium.hdl.parts.pipeline import Stalling, bundle, delayed, link
 from viterbium.hdl.parts.stage import for_lanes
 from viterbium.hdl.sync.acquire import Acquire
-from viterbium.hdl.sync.find import TURN_CLOCKS, Finder
+from viterbium.hdl.sync.find import TURN_CLOCKS
 from viterbium.hdl.sync.leaps import LeapingScan
 from viterbium.hdl.sync.replay import Replay
 from viterbium.sim_model.sync.watch import Next
@@ -26,7 +26,7 @@ class WideAcquire(Acquire):
 
     def __init__(self, stage: Any, given: data.StructLayout) -> None:
         self._lanes, beats = stage.lanes, -(-stage.beats // stage.lanes)
-        Finder.__init__(self, stage, given, 0, beats + 1)
+        super().__init__(stage, given)
         self._tail = beats - stage.frame_beats // stage.lanes
         clocks = max(beats + TURN_CLOCKS, self.plan.length / stage.lanes + self._scan.slow_clocks)
         self.pace = self.plan.length / clocks
@@ -37,6 +37,7 @@ class WideAcquire(Acquire):
         return super().stall + self._scan.slow_clocks
 
     def _make_scan(self, stage: Any, offset: int) -> LeapingScan:
+        """It needs no offset, as :meth:`_start` steps back."""
         return LeapingScan(self.plan, stage.lanes)
 
     def _taken(self, m: Module) -> tuple[data.View, list[Value]]:

@@ -33,6 +33,10 @@ _HELD_STEPS, _SLOWEST_STEP, _LATER_CLOCKS = 1 << 13, 256, 1 << 15
 _SILENT_FRAMES = 20
 #: Beats for the short stalls of gearboxes and buffers, which declare none.
 _QUEUE_SLACK = 16
+_SLOW_LANES = (
+    "this link takes a step a clock; to keep up it needs 2, 4 or 8 lanes, a long coded sync word "
+    "with --align live, whole bytes and one look"
+)
 
 
 def for_hardware(link: Link) -> Link:
@@ -195,14 +199,10 @@ class LinkCore(Series):
         return looks + [sentence for sentence, applies in sentences.items() if applies]
 
     def idle_options(self) -> dict[str, str]:
-        idle = super().idle_options()
-        reason = (
-            "a link keeps up with 2, 4 or 8 lanes, if it finds a long coded word in the symbols "
-            "and has one look; see docs/link-cores.md"
-        )
-        if self.link.is_bare:
-            reason = "lanes are faster only with --wide"
-        return idle | dict.fromkeys(idle.keys() & {"lanes"}, reason)
+        idle, link = super().idle_options(), self.link
+        if link.has_code and link.decoding.decoder.steps_a_beat > link.decoder.lanes:
+            idle["lanes"] = "lanes are faster only with --wide" if link.is_bare else _SLOW_LANES
+        return idle
 
     def vectors(self, rng: np.random.Generator) -> Vectors:
         return self.traffic.bench(rng)

@@ -55,9 +55,7 @@ def _encoder(stage: Decode, given: data.StructLayout) -> Core:
     return _FrameEncoder(description)
 
 
-INVERSE_CORES[Decode] = Maker(
-    _encoder, lambda stage, offered: 8 if stage.runs_on and stage.lanes > 1 else 1
-)
+INVERSE_CORES[Decode] = Maker(_encoder, lambda stage, offered: stage.lanes)
 _BENCH_FRAMES = 3
 
 
@@ -65,6 +63,16 @@ def _sending(link: Link) -> list[Stage]:
     """The stages that change the bits that are sent, the last first. The encoder punctures."""
     stages = (stage for stage in link.stages if type(stage).transmit is not Stage.transmit)
     return [s for s in stages if s.takes != Kind.VALUES and s.gives != Kind.STEPS][::-1]
+
+
+def _takes_bytes(link: Link) -> bool:
+    """Whether it is to keep up with a receiver's lanes, and can."""
+    sync, encoder = link.find(Syncing), _sending(link)[-1]
+    if not (sync and isinstance(encoder, Decode) and encoder.runs_on):
+        return False
+    has_bytes = not (sync.words.shape[1] % 8 or (link.description.frame or 0) % 8)
+    is_plain = link.output.has_one_length and not link.decoding.code.feedback
+    return link.decoding.decoder.steps_a_beat > 1 and has_bytes and is_plain
 
 
 def _guard_of(lengths: list[int]) -> LengthGuard:
@@ -79,8 +87,8 @@ def _guard_of(lengths: list[int]) -> LengthGuard:
 class Transmitter(ExportedCore):
     """From payloads to the symbols that a modulator sends. Equal to its stages' ``transmit``.
 
-    Throughput: 1 symbol a clock at most, or a byte if the link keeps up with lanes. No path is
-    combinational.
+    Throughput: 1 symbol a clock at most, or with lanes a byte, if a stream's frames and sync words
+    are whole bytes. No path is combinational.
 
     Members
     -------
@@ -102,7 +110,7 @@ class Transmitter(ExportedCore):
             self.description = link.decoding
             if link.decoding.max_frame and not link.description.frame:
                 raise InputError("a transmitter of stored frames needs their length; give `frame`")
-        row = Assembly(byte_layout())
+        row, lanes = Assembly(byte_layout()), 8 if _takes_bytes(link) else 1
         if link.bit_order == "lsb":
             row.add("bit_order", LowBitFirst(row.given))
         for stage in _sending(link):
@@ -111,11 +119,11 @@ class Transmitter(ExportedCore):
                     f"stage {stage.name} has no core for a transmitter; drop it, or use "
                     "`core='encoder'`"
                 )
-            row.add_stage(stage, maker, replace(stage.input, kind=Kind.BITS))
+            row.add_stage(replace(stage, lanes=lanes), maker, replace(stage.input, kind=Kind.BITS))
         self._series, self._guard = Series(row.parts), None
         self.bits_per_clock, self.longest_frame = link.rate, link.payload_bits
-        self._item = "bits" if "bits" in row.given.members else "bit"
-        if self._item == "bits":
+        self._item = "bits" if lanes > 1 else "bit"
+        if lanes > 1:
             rates = (part.bits_per_clock or 8 for part in row.parts.values())
             self.bits_per_clock = min(rates) * link.rate / float(link.decoding.rate)
         if link.payload_bits and link.output.has_one_length:
@@ -147,6 +155,7 @@ class Transmitter(ExportedCore):
             name: sent.get(name) for name in ("code", "termination", "frame", "puncture", "crc")
         }
         options = options_in_effect(_sending(self.link), self._series.parts.values())
+        options |= {"lanes": self.link.decoding.decoder.steps_a_beat} if self.link.has_code else {}
         idle = self.idle_options()
         options = {name: value for name, value in options.items() if name not in idle}
         return (
@@ -161,8 +170,11 @@ class Transmitter(ExportedCore):
         )
 
     def conventions(self) -> list[str]:
+        sentence = byte_convention(self.link.bit_order)
+        if self._item == "bit":
+            return [sentence]
         wide = "`bits` holds a byte's symbols, bit 0 first, with `unused` zeros above them."
-        return [byte_convention(self.link.bit_order), *[wide] * (self._item == "bits")]
+        return [f"{sentence.partition(';')[0]}.", wide]
 
     def idle_options(self) -> dict[str, str]:
         receiving = dict.fromkeys(

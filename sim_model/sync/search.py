@@ -93,6 +93,19 @@ class Plan:
         return max(0, self.sure - 7)
 
     @property
+    def highest(self) -> int:
+        """In nats. A higher quality counts as this."""
+        return self.bar + self.sure + self.toll
+
+    @property
+    def has_echoes(self) -> bool:
+        """Whether one part of a word matches again a beat later, with the other part shifted.
+
+        The watch ignores a match that follows a better one so.
+        """
+        return self.known.patterns.shape[1] > 1
+
+    @property
     def trail(self) -> int:
         """The beats by which ``length`` exceeds the longest frame, to see a word at its end."""
         return 2 if self.ends == "word" else 0
@@ -204,7 +217,9 @@ class Search:
                 score = plan.sure if comb else -1 if plan.needs_comb else match.nats - plan.bar
                 if score >= 0 and place >= plan.earliest:
                     self._fresh.append(place)
-                if score >= plan.seen:
+                before = self._matches.get(place - 1) if plan.has_echoes else None
+                is_echo = before and min(before.nats, plan.highest) > match.nats
+                if score >= plan.seen and not is_echo:
                     self._seen.append((place, comb or match.reading))
         self._weighed, self._scored = end, stop
 

@@ -22,8 +22,11 @@ from viterbium.sim_model.system.request import Request
 _LEAST_MEAN, _LARGEST_SOFT_K = 1.1, Bcjr.largest_k
 
 
-def with_defaults(request: Request) -> Request:
-    """The request with ``looks`` set where it can matter, and unset elsewhere."""
+def with_defaults(request: Request, *, has_lanes: bool) -> Request:
+    """The request with ``looks`` set where it can matter, and unset elsewhere.
+
+    A link that ``has_lanes`` keeps up with them only in one look.
+    """
     if not (outer := request.given(ReedSolomon)):
         return request
     obstacle, asked = _obstacle(request, outer), outer.looks
@@ -36,7 +39,6 @@ def with_defaults(request: Request) -> Request:
         )
     looks = None
     if request.code and outer.rs_depth != 1:
-        has_lanes = request.code.decoder.steps_a_beat > 1  # which further looks cannot keep up with
         looks = asked or (1 if obstacle or has_lanes else USUAL_LOOKS)
     for name, is_used in (("looks", (looks or 1) > 1), ("erasures", outer.erasures)):
         if is_used and obstacle:

@@ -14,7 +14,7 @@ The receiver, with the option that asks for each stage. The transmitter is the s
       bits ─► differential      differential
               find frames       any other sync_word, or frame in a stream
     frames ─► keep the symbols  looks, erasures
-              weigh the fit
+              weigh the fit     any frames that the decoder does not weigh itself
               derandomise       randomiser, but for DVB's
               deinterleave      byte_interleaver
               Reed-Solomon      reed_solomon, after leaving out rs_unprotected
@@ -87,7 +87,8 @@ _Kind = TypeVar("_Kind", bound=Stage)
 def plan(request: Request) -> tuple[Stage, ...]:
     """The link's stages in the receiver's order, each with all its parameters and its ports."""
     request.refuse_contradictions()
-    request = looks.with_defaults(_for_turbo(request))
+    lanes = _lanes_of_link(request)
+    request = looks.with_defaults(_for_turbo(request), has_lanes=lanes > 1)
     frame = None if request.is_stream else request.description.frame
     coded = _in_order(
         request, _on_symbols(request), _decoding(request) if request.code else _other_code(request)
@@ -97,7 +98,7 @@ def plan(request: Request) -> tuple[Stage, ...]:
     decoder = next(stage for stage in stages if stage.is_decoder())
     if decoder.gives == Kind.SOFT_BITS and any(stage.takes == Kind.BITS for stage in stages):
         stages = _in_order(request, stages, [Decide()])
-    if (lanes := _lanes_of_link(request, stages)) > 1:
+    if lanes > 1 and not looks.keeps_symbols(request):
         stages = [replace(stage, lanes=lanes) for stage in stages]
     hardware = request.hardware or Hardware()
     counts = {"modulation": len(hardware.modulations), "pattern": hardware.codings}
@@ -105,15 +106,14 @@ def plan(request: Request) -> tuple[Stage, ...]:
     return joined(stages, Port(stages[0].takes, choices=choices), frame)
 
 
-def _lanes_of_link(request: Request, stages: Sequence[Stage]) -> int:
-    """The decoder's, if the cores around it can keep up with them; else 1."""
+def _lanes_of_link(request: Request) -> int:
+    """The decoder's, if the cores around it can keep up with them in one look; else 1."""
     code, sync = request.code, request.given(Syncing)
-    if not (code and sync and any(isinstance(stage, Acquire) for stage in stages)):
+    if not (code and sync and code.decoder.steps_a_beat in (2, 4, 8) and code.code.n == 2):
         return 1
-    is_plain = not (request.outside or request.given(Modulated) or looks.keeps_symbols(request))
+    is_plain = not (request.outside or request.given(Modulated)) and _acquire(request, code, code)
     has_bytes = not (sync.keep_sync or sync.words.shape[1] % 8 or (code.frame or 0) % 8)
-    lanes = code.decoder.steps_a_beat
-    return lanes if is_plain and has_bytes and code.code.n == 2 and 8 % lanes == 0 else 1
+    return code.decoder.steps_a_beat if is_plain and has_bytes else 1
 
 
 def _front_end(request: Request, later: Sequence[Stage]) -> Iterator[Stage]:

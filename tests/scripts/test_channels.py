@@ -9,7 +9,8 @@ from amaranth.sim import Simulator
 
 from tests.marks import soak
 from viterbium.boards import RtlEngine, synthesise
-from viterbium.hdl import ChannelDecoder
+from viterbium.hdl import ChannelDecoder, LinkCore, Transmitter
+from viterbium.lab import make_link
 from viterbium.sim_model import Code, Crc, Decoded, Description, ModelEngine, Viterbi
 from viterbium.toolchain.simulation.interpreted import InterpretedEngine
 
@@ -131,3 +132,16 @@ def test_a_beat_of_more_than_64_bits_arrives_whole(engine, options):
     last = np.arange(len(sent)) % 34 == 33
     found = engine(description).feed(255 * sent, last)
     assert np.packbits([frame[:32] for frame in found.frames]).tobytes() == text
+
+
+@pytest.mark.parametrize(
+    ("options", "keeps_up", "looks"),
+    [({"lanes": 8}, True, 1), ({"lanes": 3}, False, 4), ({"lanes": 2, "looks": 2}, False, 2)],
+)
+def test_a_link_keeps_up_with_its_lanes_or_says_why_not(options, keeps_up, looks):
+    link = make_link("ccsds", code="k3", rs_depth=2, **options)
+    core = LinkCore(link)
+    assert (core.bits_per_clock > 1, "lanes" not in core.idle_options()) == (keeps_up, keeps_up)
+    assert core.parameters_in_effect()["looks"] == looks
+    sender = Transmitter(link)
+    assert sender.bits_per_clock > 6.8 and "lanes" not in sender.idle_options()

@@ -211,6 +211,18 @@ def test_noiseless_frames_have_nothing_corrected(lanes):
         assert decoded.status["corrected"].tolist() == [0, 0, 0]
 
 
+@pytest.mark.parametrize("lanes", [1, soak(4)])
+def test_half_a_word_that_matches_again_a_beat_later_is_no_slip(lanes):
+    """Under this code, the word's odd symbols are much like themselves one step on."""
+    rng = np.random.default_rng(7)
+    payloads = [rng.bytes(223) for _ in range(12)]
+    frames = [[*WORD, *air.ccsds_frame(each)] for each in payloads]
+    samples = air.samples_of(32 * air.symbols_of(air.between_random_bits(frames, rng), "7,5"))
+    link = make_link("ccsds", code="7,5", lanes=lanes)
+    for decoded in (air.receive(link, samples), on_the_core(link, samples)):
+        assert good_frames(decoded) == payloads
+
+
 def test_a_nearly_silent_frame_is_not_good():
     description, rng = (
         Description(K7, frame=256, crc=find_crc("CRC-16/XMODEM")),

@@ -280,7 +280,7 @@ class ModuleText:
         opening = f"{_attributes(cell.attributes)}{cell.type} " + f"#({settings}) " * bool(settings)
         connections = ", ".join(f".{pin}({text})" for pin, text in pins.items())
         name = cell.type.lower()
-        if self._context.is_flat:  # a floorplan finds a part's cells by their names
+        if self._context.is_flat:  # so that a timing report says whose cell it is
             name = in_parts(self._context.netlist.parts[cell.module_idx], name)
         return _wrap(f"{opening}{self._space.claim(name)} ({connections});")
 

@@ -32,6 +32,9 @@ TABLE = {
     ("hdl/sync/replay.py", _NRZ): [
         ("a frame is overwritten", "~self.protects | has_room", "1 | has_room"),
     ],
+    ("hdl/sync/scan.py", "hdl/test_search an_echo"): [
+        ("an echo that is seen", "if plan.has_echoes else 1", "if False else 1"),
+    ],
     ("hdl/sync/acquire.py", _NRZ): [
         ("an absent sample is read", "given.last & (given.unused >= count - k)", "0"),
         ("the word's symbols are not known", "Mux(is_known,", "Mux(0,"),

@@ -17,13 +17,13 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream
 from amaranth.utils import ceil_log2
 
-from viterbium.hdl.decoders.viterbi.lanes.jobs import ENTRY_CLOCKS, WRAP_BITS, Jobs
+from viterbium.hdl.decoders.viterbi.lanes.jobs import ENTRY_CLOCKS, PAUSE_CLOCKS, WRAP_BITS, Jobs
 from viterbium.hdl.decoders.viterbi.lanes.lane import BLOCKS_LATER, TICK, Lane
 from viterbium.hdl.families.family import family_of
 from viterbium.hdl.families.portable import Family
 from viterbium.hdl.parts.core import Core
 from viterbium.hdl.parts.layouts import wide_bit_layout
-from viterbium.hdl.parts.lockstep import delayed_in_ram
+from viterbium.hdl.parts.lockstep import delayed_by
 from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, held_for, streams
 from viterbium.hdl.parts.ring import (
     PipelinedRam,
@@ -65,8 +65,10 @@ class Lanes(Core):
         self.block = self._jobs.block
         #: The steps that a lane needs before it starts, and the beats that may be inside.
         self.lead, self.capacity = stretches.length + 2 * stretches.overlap, stretches.ring
-        self.bits_per_clock = lanes * stretches.length / self.lead
-        self.latency = stretches.ring * self.lead // stretches.length + 2 * stretches.overlap
+        beats = stretches.length // lanes
+        clocks = max(self.lead // lanes, beats + PAUSE_CLOCKS)  # for each stretch
+        self.bits_per_clock = stretches.length / clocks
+        self.latency = stretches.ring * clocks // beats + 2 * stretches.overlap
         super().__init__(streams(steps, wide_bit_layout(lanes)))
 
     def elaborate(self, platform: object) -> Module:
@@ -77,35 +79,45 @@ class Lanes(Core):
         turn, taken = self._turns(m, waiting, delayed(m, beat == 0, name="may_begin"))
         tick, beat = delayed(m, tick, 2), delayed(m, beat, 2)  # in step with `turn`
 
-        exchanging = ceil_log2(self.lanes) + _CROSSING_CLOCKS
         banked = self._banks(m, family, writing, steps, turn, beat)
-        bits, clocks = [], _BANK_CLOCKS + exchanging
-        late = delayed(m, tick, clocks)
-        for number, step in enumerate(self._exchanged(m, family, banked, _BANK_CLOCKS)):
-            m.submodules[f"lane{number}"] = lane = self._lanes[number]
-            step = delayed(m, step, _CROSSING_CLOCKS)
-            m.d.comb += [lane.tick.eq(late), lane.symbols.eq(step.symbols)]
-            m.d.comb += lane.opens.eq(step.opens)
-            bits.append(delayed(m, lane.bit, _CROSSING_CLOCKS))
-            late = delayed(m, late, 2, name="tick")
+        word, word_clocks = self._decode(m, family, banked, tick)
 
-        # Bits come newest first, so each block is written downwards.
-        clocks += lane.latency
-        columns = self._exchanged(m, family, bits, clocks + _CROSSING_CLOCKS)
-        word = Cat(delayed(m, bit, 2 * place + 1) for place, bit in enumerate(columns[::-1]))
+        # A word holds the bits of a turn some blocks ago. They come newest first, so a block is
+        # written downwards.
+        lag = word_clocks + 2 * self.lanes * jobs.block * BLOCKS_LATER
         place = (turn.place + jobs.block - 1 - 2 * beat)[: len(turn.place)]
         due = delayed(m, bundle(keeps=turn.keeps, place=place, ends=tick.block_ends), reset=True)
-        clocks += exchanging + 2 * self.lanes - 1 + 2 * BLOCKS_LATER * jobs.block * self.lanes
-        due = due.shape()(delayed(m, delayed_in_ram(m, due.as_value(), clocks - 2), reset=True))
+        due = due.shape()(delayed_by(m, due.as_value(), lag - 1, Value.cast(1)))
         m.d.comb += ring.store(due.keeps, due.place, word)
 
         ends = tick.block_ends, due.ends
-        running, now = self._running(m, taken, waiting.payload, ends, lag=clocks)
+        running, now = self._running(m, taken, waiting.payload, ends, lag=lag)
         read = jobs.collect(m, running, now, ring, self.o)
         # The next job's first block lies behind the place that is being read.
         margin = power_of_two(jobs.block + _LATE_BEATS)
         m.d.sync += room.eq(has_room_for_more(m, writing.place, read, margin))
         return m
+
+    def _decode(
+        self, m: Module, family: Family, banked: list[data.View], tick: data.View
+    ) -> tuple[Value, int]:
+        """Return a beat of bits in each clock, and the clocks by which it follows its turn."""
+        exchange_clocks = ceil_log2(self.lanes)
+        to_lanes = _BANK_CLOCKS + exchange_clocks + _CROSSING_CLOCKS
+        bits, tick = [], delayed(m, tick, to_lanes)
+        steps = self._exchanged(m, family, banked, _BANK_CLOCKS)
+        for number, (lane, step) in enumerate(zip(self._lanes, steps, strict=True)):
+            m.submodules[f"lane{number}"] = lane
+            step = delayed(m, step, _CROSSING_CLOCKS)
+            m.d.comb += [lane.tick.eq(tick), lane.symbols.eq(step.symbols)]
+            m.d.comb += lane.opens.eq(step.opens)
+            bits.append(delayed(m, lane.bit, _CROSSING_CLOCKS))
+            tick = delayed(m, tick, 2, name="tick")
+        from_lanes = to_lanes + self._lanes[0].latency + _CROSSING_CLOCKS
+        # A beat's bits come 2 clocks apart, the newest first. All wait for the oldest.
+        newest_first = self._exchanged(m, family, bits, from_lanes)
+        word = Cat(delayed(m, bit, 2 * k + 1) for k, bit in enumerate(newest_first[::-1]))
+        return word, from_lanes + exchange_clocks + 2 * (self.lanes - 1) + 1
 
     def _tick(self, m: Module) -> tuple[data.View, Value]:
         """Return where each clock lies in its block, and the number of its lap there."""

@@ -18,12 +18,15 @@ ENTRY_CLOCKS = 3
 _LATE_BEATS = 16
 #: The bits by which a count of blocks is wider than the longest wait for a job.
 WRAP_BITS = 4
+#: Between the reading of one job's bits and the next one's.
+PAUSE_CLOCKS = 4
 
 
 class Jobs:
     """A job has the place of its ``first`` beat, and the number of blocks that ``follow`` that one.
 
-    It keeps 2 more than ``beats`` beats, and may be its stream's ``last``, with ``unused`` bits.
+    It may be its stream's ``last``, with ``unused`` bits. ``beats`` is the number that it keeps,
+    less 2, so that a count down from there is negative at the final one.
 
     Attributes
     ----------
@@ -48,6 +51,8 @@ class Jobs:
         self, m: Module, steps: stream.Interface, room: Value
     ) -> tuple[data.View, data.View, stream.Interface]:
         """Return the ``place`` that a beat ``writes``, its steps some clocks on, and the jobs."""
+        # The beat on its way `pads` if it is erasures, `separates` if it lies in the block between
+        # two streams, and `fills` if it ends a block. After a reset, such a block comes first.
         given, pads, separates = steps.payload, Signal(init=1), Signal(init=1)
         left = Signal(signed(self.block.bit_length() + 1), init=self.block - 2)
         moves, ends, fills = room & (pads | steps.valid), fires(steps) & given.last, left[-1]
@@ -120,7 +125,7 @@ class Jobs:
         is_done = delayed(m, is_done, reset=True, name="is_done")
 
         place, left = Signal(range(self.ring)), Signal.like(job.beats, reset_less=True)
-        reads, resting = Signal(), Signal(3)  # while the next job's `is_done` is worked out
+        reads, resting = Signal(), Signal(PAUSE_CLOCKS - 1)  # while `is_done` catches up
         m.d.sync += resting.eq(Cat(reads & room & left[-1], resting))
         m.d.comb += jobs.ready.eq(resting[0])
         with m.If(~reads & ~resting.any() & is_done):
