@@ -187,7 +187,7 @@ def test_reed_solomon_at_a_byte_a_clock(tmp_path, code, depth, length, errors):
 
 def test_a_reset_makes_it_forget_the_corrections_of_a_frame():
     link = make_link("ccsds", reed_solomon="20,12,field=0x11D,first=1", frame=160, lanes=8)
-    _, core = stage_of(link, "reed-solomon")
+    _, core = stage_of(link, "reed-solomon", status={"next_word": 3})
     top, verdicts = Module(), []
     top.domains.sync, top.submodules.core = (domain := ClockDomain("sync")), core
 

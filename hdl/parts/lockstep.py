@@ -3,7 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth.hdl import EnableInserter, Module, Mux, ResetInserter, ShapeLike, Signal, Value
+from amaranth.hdl import (
+    ClockDomain,
+    ClockSignal,
+    DomainRenamer,
+    EnableInserter,
+    Module,
+    Mux,
+    ResetInserter,
+    ShapeLike,
+    Signal,
+    Value,
+)
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -70,7 +81,7 @@ class Flow:
         self._m, self.body, self._source = Module(), Module(), core.i
         self._m.submodules.queue = queue = self._queue = Flow.queue(core.o.payload.shape())
         link(self._m, buffered(self._m, queue.o), core.o)
-        self.given, self.output = core.i.payload, Signal.like(core.o.payload)
+        self.given, self.output = delayed(self._m, core.i.payload), Signal.like(core.o.payload)
 
     @classmethod
     def queue(cls, shape: ShapeLike) -> Queue:
@@ -79,19 +90,22 @@ class Flow:
 
     def item(self, value: Value) -> data.View:
         """``value``, which is made from ``given``, with ``real`` and ``last``."""
-        is_real = fires(self._source)
+        is_real = delayed(self._m, fires(self._source), reset=True, name="is_real")
         return bundle(value=value, real=is_real, last=is_real & self.given.last)
 
     def finish(self, *, emits: Value, ends: Value) -> Module:
         """As :meth:`Lockstep.finish`."""
         m, source, queue = self._m, self._source, self._queue
-        restart, has_ended = delayed(m, ends, reset=True, name="restart"), Signal()
-        ending = has_ended | fires(source) & self.given.last
-        m.d.sync += has_ended.eq(ending & ~restart)
+        # The body's only reset is this register, as a gate before so long a wire would be too slow.
+        m.domains.body = domain = ClockDomain("body", local=True)
+        restart, has_ended = Signal(init=1), Signal()
+        m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(restart)]
+        m.submodules.pipeline = DomainRenamer(domain.name)(self.body)
+        ending = has_ended | fires(source) & source.payload.last
+        m.d.sync += [restart.eq(ends & ~restart), has_ended.eq(ending & ~restart)]
         m.d.sync += source.ready.eq(delayed(m, queue.i.ready, reset=True) & ~ending)
-        m.d.comb += queue.i.valid.eq(delayed(m, emits, reset=True))
+        m.d.comb += queue.i.valid.eq(delayed(m, emits & ~restart, reset=True))
         m.d.comb += queue.i.payload.eq(delayed(m, self.output))
-        m.submodules.pipeline = ResetInserter(restart)(self.body)
         return m
 
 

@@ -169,11 +169,12 @@ class FlowingReedSolomon(StageCore):
         with m.If(fires(output)):  # bit 0 belongs to the codeword of the byte on offer
             m.d.sync += is_good.eq(is_good.rotate_right(1))
         with m.If(output.ready):
-            valid = delayed(m, reads, frames.latency, reset=True)
-            was_last = delayed(m, is_last, frames.latency, name="was_last")
+            byte, error = (delayed(m, ram.read_word) for ram in (frames, errors))
+            valid = delayed(m, reads, frames.latency + 1, reset=True)
+            was_last = delayed(m, is_last, frames.latency + 1, name="was_last")
         for ram in (frames, errors):
             m.d.comb += [ram.read_address.eq(Cat(address, given)), ram.advance.eq(output.ready)]
-        corrected = frames.read_word ^ Mux(is_good[0], errors.read_word, 0)
+        corrected = byte ^ Mux(is_good[0], error, 0)
         m.d.comb += [
             output.valid.eq(valid),
             output.payload.data.eq(in_order(self.stage, corrected ^ frame.negates.replicate(8))),

@@ -76,11 +76,10 @@ class Finder(StageCore):
             replay.place.eq(scan.place),
             replay.word.eq(kept),
             replay.protects.eq(is_busy),
-            replay.begin.eq(fires(cuts)),
-            replay.start.eq(self._start(m, cuts.payload)),
             replay.count.eq(self._count(cuts.payload)),
             cuts.ready.eq(~is_busy),
         ]
+        self._begin(m, replay, cuts, cut)
         with m.If(~is_busy):
             m.d.sync += [cut.eq(cuts.payload), is_busy.eq(cuts.valid)]
 
@@ -112,9 +111,9 @@ class Finder(StageCore):
         """Of the beat that was taken last: what the ring keeps, and each lane's weight."""
         raise NotImplementedError
 
-    def _start(self, m: Module, cut: data.View) -> Value:
-        """The first beat to read."""
-        return cut.start
+    def _begin(self, m: Module, replay: Replay, cuts: stream.Interface, cut: data.View) -> None:
+        """Start to read each of the ``cuts``, which is ``cut`` from a clock after it is taken."""
+        m.d.comb += [replay.begin.eq(fires(cuts)), replay.start.eq(cuts.payload.start)]
 
     def _count(self, cut: data.View) -> Value | int:
         """The beats to read first."""

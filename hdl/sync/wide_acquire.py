@@ -9,7 +9,7 @@ from amaranth.utils import exact_log2
 
 from viterbium.hdl.parts.layouts import symbols_layout
 from viterbium.hdl.parts.linear import look_up
-from viterbium.hdl.parts.pipeline import Stalling, bundle, delayed, link
+from viterbium.hdl.parts.pipeline import Stalling, bundle, delayed, fires, link
 from viterbium.hdl.parts.stage import for_lanes
 from viterbium.hdl.sync.acquire import Acquire
 from viterbium.hdl.sync.find import TURN_CLOCKS
@@ -37,16 +37,17 @@ class WideAcquire(Acquire):
         return super().stall + self._scan.slow_clocks
 
     def _make_scan(self, stage: Any, offset: int) -> LeapingScan:
-        """It needs no offset, as :meth:`_start` steps back."""
+        """It needs no offset, as :meth:`_begin` steps back."""
         return LeapingScan(self.plan, stage.lanes)
 
     def _taken(self, m: Module) -> tuple[data.View, list[Value]]:
         m.d.comb += self._scan.i.payload.unused.eq(self.i.payload.unused[1:])
         return super()._taken(m)
 
-    def _start(self, m: Module, cut: data.View) -> Value:
-        """That of the pair before the word, as a part may lie there."""
-        return delayed(m, (cut.start - 1)[exact_log2(self._lanes) :], name="start")
+    def _begin(self, m: Module, replay: Replay, cuts: stream.Interface, cut: data.View) -> None:
+        """From the beat with the pair before the word, as a part may lie there."""
+        m.d.comb += replay.begin.eq(delayed(m, fires(cuts), 2, reset=True))
+        m.d.comb += replay.start.eq(delayed(m, (cut.start - 1)[exact_log2(self._lanes) :]))
 
     def _give(
         self, m: Module, replay: Replay, cut: data.View, frames: stream.Interface, status: dict
