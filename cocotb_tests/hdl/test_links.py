@@ -45,6 +45,11 @@ SMALL = {
         {"code": "k3", "header": "59=96,A6=56,tail=8", "frame": 96}
         | {"reed_solomon": "12,10,field=0x11D,first=1"},
     ),
+    "folded-header": (
+        "aausat-4",
+        {"code": "k5", "acs_units": 2, "header": "59=56,A6=48,tail=8", "frame": 56}
+        | {"reed_solomon": "7,5,field=0x11D,first=1"},
+    ),
     "golay": ("u482c", {"code": "k3", "frame": 96, "reed_solomon": "12,10,field=0x11D,first=1"}),
     "spread": (
         "ao40",
@@ -72,7 +77,7 @@ SENT = SMALL | {
 
 
 @pytest.mark.parametrize(
-    "name", soak_all_but(SMALL, "acquired", "uncoded", "lsb", "no-code", "lanes")
+    "name", soak_all_but(SMALL, "acquired", "uncoded", "lsb", "no-code", "lanes", "folded-header")
 )
 def test_a_receiver(tmp_path, name):
     core, rng = LinkCore(make_link(SMALL[name][0], **SMALL[name][1])), np.random.default_rng(1)

@@ -35,6 +35,9 @@ TABLE = {
     ("hdl/sync/scan.py", "hdl/test_search an_echo"): [
         ("an echo that is seen", "if plan.has_echoes else 1", "if False else 1"),
     ],
+    ("hdl/sync/header.py", "hdl/test_links receiver and folded-header"): [
+        ("a header that waits for the decoder", "given.ready | ~in_body", "given.ready"),
+    ],
     ("hdl/sync/acquire.py", _NRZ): [
         ("an absent sample is read", "given.last & (given.unused >= count - k)", "0"),
         ("the word's symbols are not known", "Mux(is_known,", "Mux(0,"),
