@@ -7,6 +7,7 @@ from amaranth.hdl import (
     ClockDomain,
     ClockSignal,
     DomainRenamer,
+    Elaboratable,
     EnableInserter,
     Module,
     Mux,
@@ -96,17 +97,24 @@ class Flow:
     def finish(self, *, emits: Value, ends: Value) -> Module:
         """As :meth:`Lockstep.finish`."""
         m, source, queue = self._m, self._source, self._queue
-        # The body's only reset is this register, as a gate before so long a wire would be too slow.
-        m.domains.body = domain = ClockDomain("body", local=True)
         restart, has_ended = Signal(init=1), Signal()
-        m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(restart)]
-        m.submodules.pipeline = DomainRenamer(domain.name)(self.body)
+        m.submodules.pipeline = reset_only_by(m, restart, self.body)
         ending = has_ended | fires(source) & source.payload.last
         m.d.sync += [restart.eq(ends & ~restart), has_ended.eq(ending & ~restart)]
         m.d.sync += source.ready.eq(delayed(m, queue.i.ready, reset=True) & ~ending)
         m.d.comb += queue.i.valid.eq(delayed(m, emits & ~restart, reset=True))
         m.d.comb += queue.i.payload.eq(delayed(m, self.output))
         return m
+
+
+def reset_only_by(m: Module, restart: Signal, body: Module) -> Elaboratable:
+    """For a ``body`` so wide that a gate before its reset would be too slow.
+
+    ``restart`` must be a register that is 1 after a reset. Ignore the body in that clock.
+    """
+    m.domains.body = domain = ClockDomain("body", local=True)
+    m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(restart)]
+    return DomainRenamer(domain.name)(body)
 
 
 class DelayLine(wiring.Component):

@@ -6,6 +6,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 from amaranth.utils import exact_log2
 
+from viterbium.hdl.families.family import family_of
 from viterbium.hdl.parts.lockstep import Flow, Lockstep, shift_register, summed
 from viterbium.hdl.parts.pipeline import bundle, delayed, every
 from viterbium.hdl.parts.stage import StageCore
@@ -55,15 +56,19 @@ class Gain(StageCore):
         magnitudes = [delayed(m, abs(sample)[:SAMPLE_BITS], name="magnitude") for sample in samples]
         # With many samples in a beat, a block's sum takes longer than the next block does.
         lag = max(0, exact_log2(self.stage.lanes) + _MEAN_CLOCKS - GAIN_BLOCK // len(samples))
+        copies = int(self.stage.lanes > 1)  # the clock in which the mean reaches far dividers
         # `items[k]` travels beside stage k: the magnitudes, each bit of the quotient, and so on.
         bits, unused = soft_bits - 1 + 2 * spare, Mux(steps.given.last, steps.given.unused, 0)
-        items = shift_register(m, steps.item(unused), lag + bits + 2 + spare)
+        items = shift_register(m, steps.item(unused), lag + copies + bits + 2 + spare)
         signs = bundle(negative=Cat(s < 0 for s in samples), erased=Cat(s == 0 for s in samples))
-        signs = delayed(m, signs, lag + bits + 1, name="signs")
+        signs = delayed(m, signs, lag + copies + bits + 1, name="signs")
 
-        mean, items = self._mean(m, magnitudes, items[0].real, lag), items[lag:]
-        magnitudes = [delayed(m, each, lag) for each in magnitudes]
-        sizes = _divide(m, [each << soft_bits + spare for each in magnitudes], mean, bits)
+        mean, items = self._mean(m, magnitudes, items[0].real, lag), items[lag + copies :]
+        scaled = [delayed(m, each, lag + copies) << soft_bits + spare for each in magnitudes]
+        sizes = []
+        for first in range(0, len(scaled), 2):
+            divisor = family_of(platform).local_copy(m, mean) if copies else mean
+            sizes += _divide(m, scaled[first : first + 2], divisor, bits)
         values = [
             Cat(size ^ negative.replicate(bits), negative).as_signed()
             for size, negative in zip(sizes, signs.negative, strict=True)

@@ -8,6 +8,7 @@ from amaranth.utils import ceil_log2
 
 from viterbium.hdl.codes.reed_solomon.corrector import OverlappingCorrector
 from viterbium.hdl.parts.layouts import status_widths, without_status
+from viterbium.hdl.parts.lockstep import Flow
 from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
 from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.hdl.parts.stage import StageCore, for_lanes
@@ -147,8 +148,10 @@ class FlowingReedSolomon(StageCore):
         given: Signal,
     ) -> None:
         """Give each judged frame's data. Its status holds until its last byte has left."""
-        output = stream.Signature(without_status(self.o.payload.shape())).create()
-        link(m, buffered(m, output), self.o)
+        m.submodules.out = queue = Flow.queue(without_status(self.o.payload.shape()))
+        link(m, buffered(m, queue.o), self.o)
+        output, room = Signal.like(queue.i.payload, reset_less=True), Signal()
+        m.d.sync += room.eq(queue.i.ready)
         frame, top = judged.payload, self.stage.output.frame // 8 - 1
         address, is_good = Signal(range(self._bytes), reset_less=True), Signal(self._depth)
         is_busy, reads, is_last, frees = Signal(), Signal(), Signal(), Signal()
@@ -160,31 +163,23 @@ class FlowingReedSolomon(StageCore):
             m.d.sync += [is_busy.eq(judged.valid), frees.eq(judged.valid & frame.drops)]
             m.d.sync += [reads.eq(judged.valid & ~frame.drops), is_good.eq(frame.is_good)]
             m.d.sync += [address.eq(0), is_last.eq(top == 0)]
-        with m.If(reads & output.ready):
+        with m.If(reads & room):
             m.d.sync += [
                 address.eq(address + 1),
                 is_last.eq(address == top - 1),
                 reads.eq(~is_last),
             ]
-        with m.If(fires(output)):  # bit 0 belongs to the codeword of the byte on offer
+        m.d.comb += [ram.read_address.eq(Cat(address, given)) for ram in (frames, errors)]
+        byte, error = (delayed(m, ram.read_word) for ram in (frames, errors))
+        valid = delayed(m, reads & room, frames.latency + 1, reset=True)
+        with m.If(valid):  # bit 0 belongs to this byte's codeword
             m.d.sync += is_good.eq(is_good.rotate_right(1))
-        with m.If(output.ready):
-            byte, error = (delayed(m, ram.read_word) for ram in (frames, errors))
-            valid = delayed(m, reads, frames.latency + 1, reset=True)
-            was_last = delayed(m, is_last, frames.latency + 1, name="was_last")
-        for ram in (frames, errors):
-            m.d.comb += [ram.read_address.eq(Cat(address, given)), ram.advance.eq(output.ready)]
-        corrected = byte ^ Mux(is_good[0], error, 0)
-        m.d.comb += [
-            output.valid.eq(valid),
-            output.payload.data.eq(in_order(self.stage, corrected ^ frame.negates.replicate(8))),
-            output.payload.keep.eq(1),
-            output.payload.last.eq(was_last),
-            *(
-                self.o.payload[name].eq(frame[name])
-                for name in status_widths(self.o.payload.shape())
-            ),
-        ]
+        corrected = byte ^ Mux(is_good[0], error, 0) ^ frame.negates.replicate(8)
+        m.d.sync += [output.data.eq(in_order(self.stage, corrected)), output.keep.eq(1)]
+        m.d.sync += output.last.eq(delayed(m, is_last, frames.latency + 1))
+        m.d.comb += [queue.i.valid.eq(delayed(m, valid, reset=True)), queue.i.payload.eq(output)]
+        names = status_widths(self.o.payload.shape())
+        m.d.comb += [self.o.payload[name].eq(frame[name]) for name in names]
 
 
 for_lanes(FlowingReedSolomon, otherwise=ReedSolomon)

@@ -1,9 +1,9 @@
 """The search for frames at several places a beat."""
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value
 from amaranth.lib import data, stream
 
-from viterbium.hdl.parts.lockstep import Flow
+from viterbium.hdl.parts.lockstep import Flow, reset_only_by
 from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, held_for
 from viterbium.hdl.sync.correlator import WideCorrelator
 from viterbium.hdl.sync.scan import CLOSING_CLOCKS, Scan
@@ -36,6 +36,7 @@ class LeapingScan(Scan):
         self._lanes, self._lead = lanes, 3 * Flow.LONGEST * lanes
         super().__init__(plan, 0, is_slow=False)
         self._moves, self._is_calm, self._has_leapt = Signal(), Signal(), Signal()
+        self._is_stale = Signal(init=1, name="restart")
         self._stride = Mux(self._has_leapt, lanes, 1)
         self.slow_clocks = self._late + plan.play + _SETTLING + 2 * lanes + CLOSING_CLOCKS
 
@@ -57,7 +58,7 @@ class LeapingScan(Scan):
         """Take beats, and after the stream's ``last`` place erasures. Return their matches."""
         given, has_ended, room, lanes = self.i.payload, Signal(), Signal(), self._lanes
         m.d.comb += self.advance.eq(room & self.has_room & (self.i.valid | has_ended))
-        m.d.comb += self.i.ready.eq(room & self.has_room & ~has_ended)
+        m.d.comb += self.i.ready.eq(room & self.has_room & ~has_ended & ~self._is_stale)
         has_begun, last = Signal(), Signal(lanes)
         with m.If(self.advance):
             m.d.sync += [has_begun.eq(1), self.place.eq(self.place + has_begun)]
@@ -83,6 +84,10 @@ class LeapingScan(Scan):
         with m.If(is_flushing):
             m.d.sync += self._is_calm.eq(0)
         return self._is_last
+
+    def _restarted(self, outer: Module, m: Module, has_ended: Value) -> Elaboratable:
+        outer.d.sync += self._is_stale.eq(has_ended & ~self._is_stale)
+        return reset_only_by(outer, self._is_stale, m)
 
     def _pace(
         self, m: Module, body: Module, oldest: stream.Interface, closing: Value, is_busy: Value

@@ -2,7 +2,17 @@
 
 from typing import cast
 
-from amaranth.hdl import Cat, Const, EnableInserter, Module, Mux, ResetInserter, Signal, Value
+from amaranth.hdl import (
+    Cat,
+    Const,
+    Elaboratable,
+    EnableInserter,
+    Module,
+    Mux,
+    ResetInserter,
+    Signal,
+    Value,
+)
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
@@ -96,6 +106,7 @@ class Scan(wiring.Component):
         )
         # When the search moves on, and by how many places.
         self._moves, self._stride = self.advance, cast(Value | int, 1)
+        self._is_stale = Value.cast(0)  # in the clock after a reset that has not yet reached it
 
     def _make_correlator(self, is_folded: bool) -> Correlator:
         return Correlator(self._plan.known, self._plan.highest, is_folded=is_folded)
@@ -135,13 +146,13 @@ class Scan(wiring.Component):
         if plan.ends == "word":
             closes |= opens & count.any()
             is_lost = delayed(body, opens & is_led, name="is_replaced")
-        offers, restart = self._close(m, body, closes, delayed(m, is_lost), candidates.o)
+        offers, has_ended = self._close(m, body, closes, delayed(m, is_lost), candidates.o)
         with m.If(offers):
             m.d.sync += [closed.eq(head), has_closed.eq(1)]
         with m.Elif(self._moves):
             m.d.sync += has_closed.eq(0)
         m.submodules.body = EnableInserter(self._moves)(body)
-        outer.submodules.search = ResetInserter(restart)(m)
+        outer.submodules.search = self._restarted(outer, m, has_ended)
         return outer
 
     def _match(self, m: Module, body: Module) -> data.View:
@@ -156,6 +167,10 @@ class Scan(wiring.Component):
         m.d.comb += self.i.ready.eq(may_move & ~is_flushing)
         body.d.sync += self.is_heard.eq(~is_flushing)
         return self.i.payload.last
+
+    def _restarted(self, outer: Module, m: Module, has_ended: Value) -> Elaboratable:
+        """``m``, which starts afresh once the stream ``has_ended``."""
+        return ResetInserter(delayed(m, has_ended, reset=True, name="restart"))(m)
 
     def _pace(
         self, m: Module, body: Module, oldest: stream.Interface, closing: Value, is_busy: Value
@@ -276,7 +291,10 @@ class Scan(wiring.Component):
         # the next candidate comes to the head, and the registers of its score settle.
         weighs, offers, settling = Signal(), Signal(), Signal(CLOSING_CLOCKS - 2)
         is_done = offers & (self.cuts.ready | is_lost)
-        m.d.comb += [self.cuts.valid.eq(offers & ~is_lost), oldest.ready.eq(settling[0])]
+        m.d.comb += [
+            self.cuts.valid.eq(offers & ~is_lost & ~self._is_stale),
+            oldest.ready.eq(settling[0]),
+        ]
         m.d.sync += [
             weighs.eq(self._moves & closes),
             offers.eq(weighs | offers & ~is_done),
@@ -286,5 +304,4 @@ class Scan(wiring.Component):
             stops.eq(self._moves & (closes | is_final)),
             is_held.eq((stops | is_held) & ~(settling[-1] & ~is_over)),
         ]
-        has_ended = is_over & ~(weighs | offers | settling.any()) & self.is_idle
-        return offers, delayed(m, has_ended, reset=True, name="restart")
+        return offers, is_over & ~(weighs | offers | settling.any()) & self.is_idle
