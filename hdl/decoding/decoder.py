@@ -20,7 +20,7 @@ from viterbium.hdl.parts.fields import Field
 from viterbium.hdl.parts.layouts import Beat, step_layout
 from viterbium.hdl.parts.length_guard import LengthGuard
 from viterbium.hdl.parts.payloads import Vectors, messages, output_payloads, step_payloads
-from viterbium.hdl.parts.pipeline import delayed, fires, fork, link, streams
+from viterbium.hdl.parts.pipeline import delayed, fires, fork, has_room, link, streams
 from viterbium.sim_model import Description, decode, transmit
 from viterbium.sim_model.codes.puncture import UNPUNCTURED
 from viterbium.sim_model.decoders.fit import Fit
@@ -125,6 +125,7 @@ class Decoder(BareDecoder):
         self.latency = self._core.latency + bool(self._guard)
         if self._checker:
             self.latency += self._checker.latency + description.tail
+            self.latency += bool(description.decoder.status_widths(description))
         self.bits_per_clock = self._core.bits_per_clock
         self.longest_frame = description.max_frame
         item = {"soft": signed(soft_width)} if soft_width else {"bit": 1}
@@ -209,13 +210,15 @@ class Decoder(BareDecoder):
         link(m, decoded, checked, bits=beat.bit, last=beat.last, **soft)
         if not names:
             return {}
-        is_waiting = Signal()
-        with m.If(is_waiting & beat.last):
+        # A last bit passes once its status is noted, which must not change an output that stalls.
+        is_noted, may_pass = Signal(), Signal()
+        with m.If(beat.last & ~may_pass):
             m.d.comb += [checked.valid.eq(0), decoded.ready.eq(0)]
-        has_left = delayed(m, fires(self.o) & self.o.payload.last, reset=True, name="has_left")
-        with m.If(~is_waiting):
-            m.d.sync += is_waiting.eq(fires(decoded) & beat.last)
-            status = {name: delayed(m, beat[name], name=name) for name in names}
-        with m.Elif(has_left):
-            m.d.sync += is_waiting.eq(0)
+        with m.If(decoded.valid & beat.last & ~is_noted & has_room(self.o)):
+            m.d.sync += [is_noted.eq(1), may_pass.eq(1)]
+            status = {name: delayed(m, beat[name], reset=True, name=name) for name in names}
+        with m.If(fires(decoded) & beat.last):
+            m.d.sync += may_pass.eq(0)
+        with m.If(fires(self.o) & self.o.payload.last):
+            m.d.sync += is_noted.eq(0)
         return status

@@ -70,7 +70,7 @@ class Scan(wiring.Component):
     _lanes, _lead = 1, 0
 
     def __init__(self, plan: Plan, offset: int, *, is_slow: bool) -> None:
-        self._plan, self._offset, known = plan, offset, plan.known
+        self._plan, self._offset, self._is_slow, known = plan, offset, is_slow, plan.known
         self._correlator = self._make_correlator(is_slow and known.orders == PAIR_ORDERS)
         self._late = plan.watch.late if plan.watch else 1
         #: Beats from the taking of a word's first beat to the scoring of its match.
@@ -158,7 +158,16 @@ class Scan(wiring.Component):
     def _match(self, m: Module, body: Module) -> data.View:
         """Drive ``place``, and return the newest match."""
         m.d.comb += self.place.eq(self._counter(body, -1 - self._offset))
-        return self._correlator.match(m, body, list(self.weights), self.advance)
+        if self._is_slow:
+            return self._correlator.match(m, body, list(self.weights), self.advance)
+        # The correlator is large, so it moves a clock later, by a register. It then takes the beat
+        # that the next advance would, and what it gave before that must be kept.
+        steps, late = delayed(m, self.advance, reset=True, name="correlates"), Module()
+        match = self._correlator.match(m, late, list(self.weights), steps)
+        before = Signal(match.shape(), init={"nats": LOWEST})
+        late.d.sync += before.eq(match)
+        m.submodules.correlator = EnableInserter(steps)(late)
+        return match.shape()(Mux(steps, match, before))
 
     def _take(self, m: Module, body: Module, is_free: Value, is_flushing: Value) -> Value:
         """Move on if the search ``is_free`` to. Return whether it takes the stream's last beat."""

@@ -103,6 +103,8 @@ def assemble(stages: Sequence[Stage], rate: float) -> tuple[Assembly, Port]:
             row = Assembly(without_status(row.given)) if row is whole else row
             own = port.without(*stage.input.status)
             stage = replace(stage, input=replace(stage.input, status={}), output=own)
+        if stage.is_decoder() and row is not whole and stage.lanes > 1:
+            row.add("register", _Register(row.given))  # or too many far parts would say `ready`
         core = row.add_stage(stage, maker, stage.input)
         whole.stall += 0 if is_queued else core.stall  # a queue of whole frames hides later stalls
         if symbols := getattr(core, "symbols_per_clock", None):

@@ -63,8 +63,15 @@ class _SwitchedTraceback(Traceback):
             m.d.sync += wait.eq(Mux(wait[-1], later, wait - 1))
         return wait[-1]
 
-    def _depth_of(self, block: data.View, more: int = 0) -> Value:
-        return look_up((depth + more for depth in self._depths), block.choice)
+    def _notes(self) -> data.View:
+        memory = self._schedule.code.memory
+        run_up = look_up((depth + memory for depth in self._depths), self.choice)
+        return bundle(
+            run_up=run_up, following=Mux(self.last, 0, look_up(self._depths, self.choice))
+        )
+
+    def _lengths(self, block: data.View) -> tuple[Value, Value]:
+        return block.notes.run_up, block.notes.following
 
 
 class SwitchedViterbi(Core):

@@ -32,7 +32,11 @@ TABLE = {
         ("a flipped tie", "- low.metric)[", "- low.metric - 1)["),
     ],
     ("hdl/decoders/viterbi/survivors/traceback.py", _VITERBI): [
-        ("a traceback one step short", "_depth_of(block))", "_depth_of(block, -1))"),
+        (
+            "a traceback one step short",
+            "Mux(block.last, 0, depth)",
+            "Mux(block.last, 0, depth - 1)",
+        ),
         ("a tail that is given out", "bits.valid & ~bits.payload.in_tail", "bits.valid"),
     ],
     ("hdl/decoders/viterbi/survivors/traceback.py", "hdl/test_viterbi slow_sink"): [

@@ -59,24 +59,28 @@ class StateTable(wiring.Component):
         entries = [self.entry]  # by their age in clocks
         while len(entries) <= _LISTED + 1:
             entries.append(delayed(m, entries[-1]))
-        own, rivals = self._tables(m, entries)
+        filling, words = self._tables(m, entries)
 
         # A dead entry may read its state in the very clock in which the live one erases it.
         erased = self.live & (entries[_JUDGED].state == self.entry.state)
         entry = entries[_FETCHED]
         valid = delayed(m, self.entry.valid & ~erased, _FETCHED, reset=True)
-        word = self._word(Mux(entry.state[-1], *reversed(own)))
-        m.d.sync += self.live.eq(valid & word.valid & (word.metric == entry.metric))
+        # Each bank is compared apart, as the banks may lie far from each other.
+        is_own = (Cat(entry.state[-1], ~filling) == bank for bank in range(4))
+        matches = (word.valid & (word.metric == entry.metric) for word in words)
+        found = Cat(valid & own & match for own, match in zip(is_own, matches, strict=True))
+        m.d.comb += self.live.eq(delayed(m, found, reset=True, name="found").any())
 
         # Which of the entries just before have children in the same states.
         stem, recent = entries[_FETCHED - 1].state[1:], entries[_FETCHED:]
         meets = delayed(m, Cat(earlier.state[1:] == stem for earlier in recent))
         for bit in (0, 1):
-            m.d.comb += self.cheapest[bit].eq(self._is_cheapest(m, bit, rivals[bit], meets))
+            rival = Mux(filling, words[2 + bit], words[bit])
+            m.d.comb += self.cheapest[bit].eq(self._is_cheapest(m, bit, rival, meets))
         return m
 
-    def _tables(self, m: Module, entries: list[data.View]) -> tuple[list[Value], list[Value]]:
-        """Return both banks' words for an entry's own state, and for its children's."""
+    def _tables(self, m: Module, entries: list[data.View]) -> tuple[Value, list[data.View]]:
+        """Return which table fills, and each bank's word. That table's are for the children."""
         index_bits = len(self.entry.state) - 1
         filling, sweep = Signal(), Signal(index_bits + 1)
         m.d.sync += [filling.eq(filling ^ self.turn), sweep.eq(sweep + ~sweep[-1])]
@@ -98,8 +102,7 @@ class StateTable(wiring.Component):
                     ),
                 ]
                 words.append(ram.read_word)
-        own = [Mux(filling, words[bit], words[2 + bit]) for bit in (0, 1)]
-        return own, [Mux(filling, words[2 + bit], words[bit]) for bit in (0, 1)]
+        return filling, words
 
     def _is_cheapest(self, m: Module, bit: int, stored: Value, meets: Value) -> Value:
         """A rival that came in the last four clocks is not in the RAM's word yet."""

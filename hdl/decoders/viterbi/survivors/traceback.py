@@ -161,8 +161,6 @@ class Traceback(wiring.Component):
 
     #: Clocks that must be left free after a frame.
     pause = 0
-    #: For a subclass with several schedules: that of the step. Each block keeps it.
-    choice: Value = Const(0, 0)
 
     def __init__(self, schedule: Schedule, metrics: data.ArrayLayout) -> None:
         self._search = BestState(metrics) if schedule.best_state else None
@@ -218,8 +216,9 @@ class Traceback(wiring.Component):
         """
         schedule = self._schedule
         best_width = schedule.code.memory if schedule.best_state else 0
+        notes = self._notes()
         layout = data.StructLayout(
-            {"newest": len(position), "last": 1, "best": best_width, "choice": len(self.choice)}
+            {"newest": len(position), "last": 1, "best": best_width, "notes": notes.shape()}
         )
         # Every block has K steps or more, so this queue cannot fill before the memory does.
         capacity = self.depth // schedule.code.constraint_length + 1
@@ -237,7 +236,7 @@ class Traceback(wiring.Component):
             blocks.word.newest.eq(position),
             blocks.word.last.eq(seen.last),
             blocks.word.best.eq(best),
-            blocks.word.choice.eq(self.choice),
+            blocks.word.notes.eq(notes),
         ]
         with m.If(seen.step):
             m.d.sync += position.eq(position + 1)
@@ -254,21 +253,27 @@ class Traceback(wiring.Component):
             m.d.sync += wait.eq(Mux(seen.last, first_wait, Mux(wait[-1], later_wait, wait - 1)))
         return wait[-1]
 
-    def _depth_of(self, block: data.View, more: int = 0) -> Value | int:
-        """D for a block in the queue, and ``more``."""
-        return self._schedule.depth + more
+    def _notes(self) -> Value | data.View:
+        """For a subclass with several schedules: what a block keeps of its step's."""
+        return Const(0, 0)
+
+    def _lengths(self, block: data.View) -> tuple[Value | int, Value]:
+        """That of a block's run-up, and the steps that follow the block."""
+        depth = self._schedule.depth
+        return depth + self._schedule.code.memory, Mux(block.last, 0, depth)
 
     def _sequence(self, m: Module, blocks: stream.Interface, run_up: Walk, decoding: Walk) -> None:
         """Take one block at a time through its run-up, and hand it to the decoding walk."""
-        schedule, block = self._schedule, blocks.payload
+        block = blocks.payload
+        run_up_length, following = self._lengths(block)
         m.d.comb += [
             run_up.i.payload.top.eq(block.newest),
-            run_up.i.payload.length.eq(self._depth_of(block, schedule.code.memory)),
+            run_up.i.payload.length.eq(run_up_length),
             run_up.i.payload.state.eq(block.best),
         ]
         # The position of the block's newest bit. A block is in view for a clock or more before it
         # is taken, so this subtraction has a clock to itself.
-        block_top = block.newest - Mux(block.last, 0, self._depth_of(block))
+        block_top = block.newest - following
         block_top = delayed(m, block_top[: len(block.newest)], name="block_top")
 
         # The decoding walk's order. Blocks adjoin, even across frames, so a block's length is the
