@@ -94,7 +94,7 @@ class LeapingScan(Scan):
     ) -> None:
         """It may leap while no frame's end is near, and no match that counts is on its way."""
         distance = delayed(m, (oldest.payload.start - closing)[: len(closing)], name="distance")
-        is_near = distance < self._late + 2 + _STALE_BEATS * self._lanes
+        is_near = distance < self._late + 3 + _STALE_BEATS * self._lanes
         is_near = delayed(m, is_near & delayed(m, oldest.valid, reset=True), reset=True)
         is_loud = self._beats.valid & ~self._beats.payload.is_quiet
         is_wary = held_for(body, is_loud, self._late + _SETTLING)

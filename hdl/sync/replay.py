@@ -31,6 +31,8 @@ class Replay(wiring.Component):
         The same, but from where that stretch ended.
     protects : In
         Whether the words from the next one to be read on are still needed.
+    may_read : In
+        For a sink that is always ready: low to pause the reading.
     o : Out(stream)
         Each ``word``, and ``last``.
     """
@@ -47,7 +49,9 @@ class Replay(wiring.Component):
             "start": In(bits),
             "count": In(range(longest + 1)),
         }
-        super().__init__(writing | reading | {"protects": In(1), "o": Out(given)})
+        super().__init__(
+            writing | reading | {"protects": In(1), "may_read": In(1, init=1), "o": Out(given)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m, depth, output = Module(), 1 << len(self.place), self.o.payload
@@ -85,12 +89,12 @@ class Replay(wiring.Component):
             ram.store(self.write, self.place, self.word),
             ram.advance.eq(has_room(self.o)),
             ram.read_address.eq(address),
-            reads.eq(is_reading & ram.advance),
+            reads.eq(is_reading & self.may_read & ram.advance),
         ]
         is_far = int(depth >= _DEEP or len(self.word.as_value()) > _WIDE)
         with m.If(ram.advance):
             word = delayed(m, ram.read_word, is_far)
-            valid = delayed(m, is_reading, ram.latency + is_far, reset=True)
+            valid = delayed(m, is_reading & self.may_read, ram.latency + is_far, reset=True)
             flags = delayed(m, Cat(is_last, in_tail), ram.latency + is_far)
         m.d.comb += output.word.eq(word)
         m.d.comb += [self.o.valid.eq(valid), Cat(output.last, output.in_tail).eq(flags)]

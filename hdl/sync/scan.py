@@ -73,8 +73,10 @@ class Scan(wiring.Component):
         self._plan, self._offset, self._is_slow, known = plan, offset, is_slow, plan.known
         self._correlator = self._make_correlator(is_slow and known.orders == PAIR_ORDERS)
         self._late = plan.watch.late if plan.watch else 1
+        self._sighting_beats = int(bool(plan.watch) and not is_slow)
         #: Beats from the taking of a word's first beat to the scoring of its match.
         self.delay = 1 + self._correlator.beats + comb_beats(plan) + self._late
+        self.delay += self._sighting_beats
         self._bits = ceil_log2(self.delay + plan.length + plan.earliest + _SPARE + self._lead)
         words = len(plan.turns) if plan.teeth > 1 else len(known.patterns)
         reading = {"word": range(words), "order": range(len(known.orders))}
@@ -124,6 +126,9 @@ class Scan(wiring.Component):
             is_seen = (ahead.nats >= plan.bar + plan.seen) & (not plan.needs_comb)
             is_seen |= ahead.is_comb if plan.teeth > 1 else 0
             is_seen &= ahead.nats >= delayed(body, ahead.nats, reset=True) if plan.has_echoes else 1
+            is_seen, ahead = (
+                delayed(body, each, self._sighting_beats, reset=True) for each in (is_seen, ahead)
+            )
             sighting = Sighting(body, plan, is_seen, ahead.reading, self._stride)
             m.d.comb += cut.next_word.eq(sighting.next_word(m, head))
 

@@ -9,7 +9,8 @@ from amaranth.utils import exact_log2
 
 from viterbium.hdl.parts.layouts import symbols_layout
 from viterbium.hdl.parts.linear import look_up
-from viterbium.hdl.parts.pipeline import Stalling, bundle, delayed, fires, link
+from viterbium.hdl.parts.lockstep import Flow
+from viterbium.hdl.parts.pipeline import buffered, bundle, delayed, fires, link
 from viterbium.hdl.parts.stage import for_lanes
 from viterbium.hdl.sync.acquire import Acquire
 from viterbium.hdl.sync.find import TURN_CLOCKS
@@ -28,7 +29,9 @@ class WideAcquire(Acquire):
         self._lanes, beats = stage.lanes, -(-stage.beats // stage.lanes)
         super().__init__(stage, given)
         self._tail = beats - stage.frame_beats // stage.lanes
-        clocks = max(beats + TURN_CLOCKS, self.plan.length / stage.lanes + self._scan.slow_clocks)
+        clocks = max(
+            beats + 2 * TURN_CLOCKS, self.plan.length / stage.lanes + self._scan.slow_clocks
+        )
         self.pace = self.plan.length / clocks
         self.bits_per_clock = min(2 * self.pace * stage.description.rate, stage.lanes)
 
@@ -57,26 +60,28 @@ class WideAcquire(Acquire):
         places = self._places(m, reading)
         is_unseen = delayed(m, (cut.next_word >= Next.UNSEEN) & bool(self.plan.watch))
 
-        moving = Stalling(m, replay.o, name="aligning")
-        body, beat = moving.m, moving.i.payload
-        m.d.comb += moving.i.ready.eq(1)
-        with body.If(moving.i.valid):
-            before, has_begun = delayed(body, beat), delayed(body, ~beat.last, reset=True)
-            known = self._known_pairs(body, has_begun, reading.word)
+        # Nothing here stalls, as the ring's RAMs lie far apart. A queue pauses the reading.
+        beat, arrives = replay.o.payload, replay.o.valid
+        with m.If(arrives):
+            before, has_begun = delayed(m, beat), delayed(m, ~beat.last, reset=True)
+            known = self._known_pairs(m, has_begun, reading.word)
         pair = data.ArrayLayout(beat.word.shape().elem_shape, 2)
         line = Cat(before.word, beat.word)
         for place, bit in reversed(list(enumerate(shift))):
             line = Mux(bit, line[pair.size << place :], line)
-        line = delayed(body, data.ArrayLayout(pair, lanes + 1)(line[: pair.size * (lanes + 1)]))
+        line = delayed(m, data.ArrayLayout(pair, lanes + 1)(line[: pair.size * (lanes + 1)]))
         # The tail may begin in the middle of a beat.
         tails = (beat.in_tail & before.in_tail, beat.in_tail)
         erases = Cat(tails[k >= stage.frame_beats % lanes] & is_unseen for k in range(lanes))
-        valid = delayed(body, moving.i.valid & has_begun, 2, reset=True, name="valid")
-        known, erases = delayed(body, known), delayed(body, erases)
+        valid = delayed(m, arrives & has_begun, 2, reset=True, name="valid")
+        known, erases = delayed(m, known), delayed(m, erases)
         sent = (self._pair(places, line[k], line[k + 1], reading, erases[k]) for k in range(lanes))
         symbols = Cat(Mux(e[2], self._surest(e[:2]), s) for e, s in zip(known, sent, strict=True))
-        last = delayed(body, beat.last, 2)
-        aligned = moving.finish(bundle(valid=valid, symbols=delayed(body, symbols), last=last))
+        word = bundle(symbols=delayed(m, symbols), last=delayed(m, beat.last, 2))
+        m.submodules.aligned = queue = Flow.queue(word.shape())
+        m.d.comb += [replay.o.ready.eq(1), queue.i.valid.eq(valid), queue.i.payload.eq(word)]
+        m.d.comb += replay.may_read.eq(delayed(m, queue.i.ready, 2, reset=True))
+        aligned = buffered(m, queue.o)
 
         layout = symbols_layout(stage.input.bits, 2 * lanes, len(stage.forms))
         pairs, own = stream.Signature(layout).create(), aligned.payload

@@ -67,9 +67,9 @@ class StateTable(wiring.Component):
         valid = delayed(m, self.entry.valid & ~erased, _FETCHED, reset=True)
         # Each bank is compared apart, as the banks may lie far from each other.
         is_own = (Cat(entry.state[-1], ~filling) == bank for bank in range(4))
-        matches = (word.valid & (word.metric == entry.metric) for word in words)
-        found = Cat(valid & own & match for own, match in zip(is_own, matches, strict=True))
-        m.d.comb += self.live.eq(delayed(m, found, reset=True, name="found").any())
+        is_listed = Cat(valid & own & word.valid for own, word in zip(is_own, words, strict=True))
+        is_same = delayed(m, Cat(word.metric == entry.metric for word in words), name="is_same")
+        m.d.comb += self.live.eq((delayed(m, is_listed, reset=True, name="listed") & is_same).any())
 
         # Which of the entries just before have children in the same states.
         stem, recent = entries[_FETCHED - 1].state[1:], entries[_FETCHED:]
