@@ -200,7 +200,7 @@ class Decoder(BareDecoder):
         m.d.comb += checker.steps.payload.eq(checker.kept(steps.payload.symbols))
         status = self._pass_on(m, core.o, checker.i)
         status |= {"bad_length": guard.verdicts.payload} if guard else {}
-        checker.give(m, self.o, "bit", **status)
+        checker.give(m, self.o, "bit", status)
         return m
 
     def _pass_on(self, m: Module, decoded: stream.Interface, checked: stream.Interface) -> dict:

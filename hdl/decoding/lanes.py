@@ -100,5 +100,5 @@ class LaneDecoder(BareDecoder):
             checker.steps.payload.eq(delayed(m, symbols, 2)),
         ]
         link(m, buffered(m, core.o), checker.i)
-        checker.give(m, self.o, "bits")
+        checker.give(m, self.o, "bits", {})
         return m

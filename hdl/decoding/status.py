@@ -107,7 +107,7 @@ class StatusChecker(Streaming):
         """What ``steps`` takes of a beat's symbols."""
         return coarse(symbols, len(self.steps.payload[0].level))
 
-    def give(self, m: Module, output: stream.Interface, item: str, **status: Any) -> None:
+    def give(self, m: Module, output: stream.Interface, item: str, status: dict[str, Any]) -> None:
         """Drive a decoder's ``output`` from ``o``, with the bits in ``item``, and with the verdict.
 
         ``status`` is the rest of the frame's. A frame never passes its CRC if its length is bad, or
