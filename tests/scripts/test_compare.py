@@ -114,7 +114,7 @@ def test_without_a_compiler_both_commands_fall_back_and_say_so(viterbium, monkey
     for engine in ("", "--engine rtl"):
         result = viterbium(f"decode {symbols} --traceback 37 {engine}")
         assert len(result.lines) == 10 and "C++ compiler" in result.err and "on model" in result.err
-    result = viterbium("ber --code k3 --ebn0 2 --workers 1")
+    result = viterbium("ber --code k3 --traceback 39 --ebn0 2 --workers 1")
     assert result.lines and result.err.count("C++ compiler") == 1
     result = viterbium("compare --code k3 --frame 30 --frames 3 --traceback 13")
     assert "equals" in result.lines[0] and "Amaranth's slow simulator" in result.err
