@@ -11,7 +11,7 @@ from cocotb_tests.hdl.test_viterbi import describe
 from tests.marks import soak_all_but
 from viterbium.hdl import ChannelDecoder
 from viterbium.hdl.parts.payloads import decoded_payloads, interleaved
-from viterbium.sim_model import Crc, ModelEngine
+from viterbium.sim_model import ERASED, Crc, ModelEngine
 
 SMALL = {"traceback": 3}
 ODD_CRC = Crc(4, 3, init=5, xorout=3, refout=True)
@@ -83,6 +83,18 @@ def test_awkward_frames_in_any_order_of_channels(tmp_path, case):
         frames[0] += [random_frame(description, description.max_steps + n, rng) for n in (1, 0, 9)]
     sent, expected = alone(description, frames)
     check_core(tmp_path, core, interleaved(sent, rng), expected, family=family, patience=4000)
+
+
+def test_comparing_first_at_the_widest_gaps_and_with_lone_erasures(tmp_path):
+    """Sure symbols of a true codeword drive two states' metrics furthest apart."""
+    description = describe("23,35", "stream", 3, status=False, channels=3, traceback=5)
+    rng = np.random.default_rng(3)
+    sure = 7 * description.encode(rng.integers(0, 2, (1, 150)))[0].astype(np.int16)
+    frames = {0: [sure], 2: [random_frame(description, 150, rng, [ERASED, 3, 4])]}
+    frames[1] = [np.where(rng.random(sure.shape) < 0.1, 7 - sure, sure)]
+    sent, expected = alone(description, frames)
+    core = ChannelDecoder(description)
+    check_core(tmp_path, core, interleaved(sent, rng), expected, family="ecp5", stalls=False)
 
 
 def test_a_silent_channel_in_mid_frame_holds_up_no_other(tmp_path):

@@ -136,7 +136,7 @@ def test_check(tmp_path):
     ],
 )
 def test_reed_solomon(tmp_path, code, depth, length, errors):
-    link = make_link(reed_solomon=code, rs_depth=depth, frame=8 * depth * length)
+    link = make_link(reed_solomon=code, rs_depth=depth, frame=8 * depth * length, looks=1)
     stage, rng = named(link, "reed-solomon"), np.random.default_rng(9)
     words = stage.code.encode(
         rng.integers(0, 256, (len(errors), length - stage.code.parity), np.uint8)

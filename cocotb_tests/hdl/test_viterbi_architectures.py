@@ -150,9 +150,10 @@ def test_tuned_to_ecp5(tmp_path, description, steps):
 
 
 @pytest.mark.soak
-def test_lanes_tuned_to_ecp5(tmp_path):
-    description = replace(describe("7,5", "stream", 3, lanes=8), status=False)
-    check_lanes(tmp_path, description, [1100, 9], family="ecp5", patience=9000)
+@pytest.mark.parametrize(("code", "lanes"), [("7,5", 8), ("171,133", 2)])
+def test_lanes_tuned_to_ecp5(tmp_path, code, lanes):
+    description = replace(describe(code, "stream", 3, lanes=lanes), status=False)
+    check_lanes(tmp_path, description, [1100, 9], family="ecp5", patience=9000, stalls=lanes > 2)
 
 
 def test_a_folded_cores_latency_covers_its_head_wrap(tmp_path):

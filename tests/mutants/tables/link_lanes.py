@@ -2,7 +2,7 @@
 
 _GAIN = "hdl/test_stages test_gain and offset-4-8"
 _LEAPS, _WATCH = "hdl/test_search that_leaps", "hdl/test_search watch_on_pairs and 4-200"
-_BYTES = "hdl/test_stages byte_a_clock and 255,223-2"
+_BYTES = "hdl/test_stages byte_a_clock and errors0"
 
 TABLE = {
     ("hdl/stages/gain.py", _GAIN): [

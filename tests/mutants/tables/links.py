@@ -1,7 +1,7 @@
 """Faults in the stages of whole links, and in the transmitter."""
 
 _STAGES = "hdl/test_stages "
-_OUTER = _STAGES + "reed_solomon"
+_OUTER = _STAGES + "reed_solomon and not byte_a_clock"
 
 TABLE = {
     ("hdl/stages/gain.py", _STAGES + "gain"): [

@@ -12,17 +12,20 @@ TABLE = {
     ("hdl/decoders/viterbi/metrics/butterflies.py", _VITERBI): [
         ("a flipped tie", "(even + odd)[", "(even + odd + 1)["),
     ],
-    ("hdl/decoders/viterbi/metrics/butterflies.py", "hdl/test_channels three-ecp5"): [
+    (
+        "hdl/decoders/viterbi/metrics/butterflies.py",
+        "hdl/test_channels three-ecp5 or comparing_first",
+    ): [
         ("an odd lead that is halved exactly", "~early[0][0],", "Value.cast(1),"),
         ("a rest that compares", "forcing.rotate & is_high", "forcing.rotate & 0"),
     ],
     ("hdl/families/ecp5_carries.py", f"{_FORMS} tuned_to_ecp5 and k5"): [
         ("a flipped tie on the ECP5", "(a | 1 - b) & (1 - d)", "a & (1 - b) & (1 - d)"),
     ],
-    ("hdl/decoders/viterbi/metrics/acs.py", "hdl/test_channels three-ecp5"): [
+    ("hdl/decoders/viterbi/metrics/acs.py", "hdl/test_channels three-ecp5 or comparing_first"): [
         ("a gap one bit short", "return 1 + (symbols", "return (symbols"),
     ],
-    ("hdl/families/ecp5_carries.py", "hdl/test_channels three-ecp5"): [
+    ("hdl/families/ecp5_carries.py", "hdl/test_channels three-ecp5 or comparing_first"): [
         ("a wide gap that seems close", "d & (a == b == c)", "d & (a == c)"),
     ],
     ("hdl/decoders/viterbi/metrics/branch_metrics.py", _VITERBI): [

@@ -18,7 +18,7 @@ from viterbium.sim_model.decoders.viterbi.frames import Schedule
 #: Steps that may come between a channel's being seen to be crowded and the end of its input.
 _LATE_STEPS = 24
 #: Clocks from a step at ``i`` to the read of its queue, at best.
-_QUEUEING_CLOCKS = 3
+_QUEUEING_CLOCKS = 4
 #: Clocks allowed for the pipeline to empty after a reset.
 _EMPTYING_CLOCKS = 12
 
@@ -106,7 +106,11 @@ class ParallelChannels(Core):
 
         coming = Signal(range(self._channels))  # the channel whose turn is next
         m.d.sync += coming.eq(Mux(coming == self._channels - 1, 0, coming + 1))
-        head = self._enqueue(m, queues).read(coming)
+        heads = self._enqueue(m, queues)
+        if self._channels > 2:  # to choose among more takes a clock of its own
+            head = delayed(m, heads.read(self._turn(m, -1)), reset=True, name="head")
+        else:
+            head = heads.read(coming)
         self._judge_room(m, head, coming)
         goes = self._dequeue(m, queues, head, delayed(m, coming, 2), clearing)
 
