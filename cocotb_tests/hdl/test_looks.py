@@ -3,19 +3,21 @@
 import numpy as np
 import pytest
 from amaranth.hdl import Cat, Const, Module
-from amaranth.lib import data
+from amaranth.lib import data, wiring
 
 from cocotb_tests.bench import check_core
 from cocotb_tests.export.test_data_sheet import Impatient
 from cocotb_tests.stages import at_ends, named
 from tests.marks import soak, soak_all_but
 from viterbium.hdl import LinkCore
+from viterbium.hdl.looks.lender import Lender
 from viterbium.hdl.looks.pinner import Pinner
 from viterbium.hdl.looks.store import SymbolStore
 from viterbium.hdl.parts.frame_queue import FrameQueue
-from viterbium.hdl.parts.layouts import step_layout
-from viterbium.hdl.parts.payloads import framed, step_payloads
+from viterbium.hdl.parts.layouts import bit_layout, step_layout
+from viterbium.hdl.parts.payloads import bit_payloads, framed, step_payloads
 from viterbium.hdl.parts.pipeline import Streaming, fires, link, streams
+from viterbium.hdl.parts.ring import Queue
 from viterbium.hdl.sync.find import with_sign
 from viterbium.lab import make_link
 from viterbium.sim_model import ERASED, Piece
@@ -203,3 +205,29 @@ def test_slips_are_judged_by_all_that_has_changed(tmp_path):
     vectors = core.traffic.vectors(Piece.of_stream(each, True) for each in (pair, slipped, burst))
     assert at_ends(vectors.expected, "slipped") == [0, 0, 1, 0]
     check_core(tmp_path, core, vectors.sent, vectors.expected, patience=50_000, stalls=False)
+
+
+class Borrowing(wiring.Component):
+    """A `Lender` of a queue. Frames of ones ask it for a look, whose answer is thrown away."""
+
+    def __init__(self):
+        queue = Queue(bit_layout(), 20)
+        queue.bits_per_clock, queue.longest_frame = 1, None
+        self.lender = Lender(queue)
+        super().__init__(streams(bit_layout(), bit_layout()))
+
+    def elaborate(self, platform):
+        m, lender = Module(), self.lender
+        m.submodules.lender = lender
+        with m.If(self.i.payload.bit):
+            link(m, self.i, lender.asks)
+        with m.Else():
+            link(m, self.i, lender.i)
+        link(m, lender.o, self.o)
+        m.d.comb += lender.release.eq(fires(self.o) & self.o.payload.last)
+        return m
+
+
+def test_a_look_waits_until_the_frame_before_it_has_left_the_decoder(tmp_path):
+    own, look = bit_payloads(np.zeros(9)), bit_payloads(np.ones(4))
+    check_core(tmp_path, Borrowing(), (own + look) * 3 + own, own * 4)

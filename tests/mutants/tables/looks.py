@@ -20,6 +20,8 @@ TABLE = {
     ],
     ("hdl/looks/lender.py", _SHARED): [
         ("a frame with no slot", " & (held != SLOTS)", ""),
+    ],
+    ("hdl/looks/lender.py", "hdl/test_looks a_look_waits"): [
         ("a look that does not wait for the decoder", " & (inside == 0)", ""),
     ],
     ("hdl/looks/look_again.py", _SHARED): [

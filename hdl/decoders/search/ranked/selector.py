@@ -139,10 +139,11 @@ class Selector(wiring.Component):
         distance, valid = delayed(m, key.key - self.window.cutoff), delayed(m, key.valid)
         phase = self._carry(m, self.window.phase, _MEASURED)
         beyond = self._by_phase(phase, lambda shift: distance[shift + _DIGIT_BITS :].any())
-        digit = delayed(m, self._by_phase(phase, lambda shift: distance[shift:][:_DIGIT_BITS]))
-        under, inside = delayed(m, valid & distance[-1]), delayed(m, valid & ~beyond)
+        digit = wire(m, self._by_phase(phase, lambda shift: distance[shift:][:_DIGIT_BITS]))
+        under, inside = valid & distance[-1], valid & ~beyond
         # Comparing the digit's top first leaves one LUT for each edge.
-        fours = [wire(m, under | inside & is_below(digit[2:], four)) for four in range(9)]
+        fours = [delayed(m, under | inside & is_below(digit[2:], four)) for four in range(9)]
+        digit = delayed(m, digit[:2])
         below = [
             fours[edge // 4] | fours[-(-edge // 4)] & is_below(digit[:2], edge % 4)
             for edge in range(_WINDOW + 1)
