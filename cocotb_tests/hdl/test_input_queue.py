@@ -34,9 +34,10 @@ def test_controls(tmp_path):
         rest, status = search.feed(symbols[None, change_at:], last=True)
         return [*first[0].tolist(), *rest[0].tolist()], int(status["survivors"][0])
 
+    field = core.o.payload.shape()["survivors"]
     scenario = {
         "sent": [core.i.payload.shape().const(payload).as_bits() for payload in payloads],
-        "survivors_at": core.o.payload.shape()["survivors"].offset,
+        "survivors": [field.offset + field.width - 1, field.offset],
         "unchanged": model(len(symbols)),
         "changed": model(30),
     }
@@ -63,9 +64,9 @@ class Sink:
             self.deepest = max(self.deepest, int(dut.controls__queue_depth.value))
             self.throttled |= bool(dut.controls__throttled.value)
             if dut.o__valid.value:
-                payload = int(dut.o__payload.value)
-                self.bits.append(payload & 1)
-                self.survivors = payload >> self.scenario["survivors_at"] if payload & 2 else None
+                payload, (top, bottom) = dut.o__payload.value, self.scenario["survivors"]
+                self.bits.append(int(payload[0]))
+                self.survivors = int(payload[top:bottom]) if payload[1] else None
 
 
 async def send(dut, steps, period, waits):
