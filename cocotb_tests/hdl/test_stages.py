@@ -59,7 +59,10 @@ def test_gain(tmp_path, agc, soft_bits, lanes):
         ({"code": "171,-133"}, ["1", "1", "1"]),
         soak({"code": "7,-5,3"}, ["1", "1", "1"]),
         soak({"code": "ccsds", "rate": "2/3"}, ["1101"] * 4),
-        soak({"code": "dvb-s", "find_rate": "dvb-s"}, ["110110", "11010101100110", "1"]),
+        soak(
+            {"code": "dvb-s", "find_rate": "dvb-s", "sync_word": "1ACFFC1D", "frame": 400},
+            ["110110", "11010101100110", "1"],
+        ),
     ],
     ids=["1/2", "1/3", "2/3", "dvb"],
 )

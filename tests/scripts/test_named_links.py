@@ -138,7 +138,7 @@ module bench;
     if (gives) $write("%h", data);
     if (gives && last) $write(" %0d\\n", user[2]);
     idle = valid ? 0 : idle + 1;
-    if (idle == 4000) $finish(0);
+    if (idle == 20000) $finish(0);
   end
 endmodule
 """

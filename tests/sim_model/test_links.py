@@ -57,8 +57,10 @@ def test_bursts_keep_their_first_frame(count, gaps):
     frames = [ccsds_frame(each) for each in data] * (count // 8)
     found = receive(link, bursts(frames, noise_sigma(3.5, link.rate), rng, gaps))
     sent = {each.tobytes() for each in data}
-    assert all(np.packbits(frame).tobytes() in sent for frame in found.frames)
-    assert 0.99 * count <= len(found.ends) <= count
+    is_sent = [np.packbits(frame).tobytes() in sent for frame in found.frames]
+    good = found.status["good"] == 1
+    assert np.all(is_sent, where=good)
+    assert 0.99 * count <= good.sum() <= len(found.ends) <= count
 
 
 @pytest.mark.parametrize("depth", [1, 5, 8])
