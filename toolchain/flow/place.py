@@ -17,8 +17,8 @@ log = logging.getLogger(__name__)
 
 _READERS = {".v": "read_verilog", ".il": "read_rtlil"}
 _WRITE_NETLIST = [
+    "rename -hide",  # it numbers the wires, and `splitnets` leaves them in no fixed order
     "splitnets",
-    "rename -hide",
     "opt_clean -purge",
     f"write_verilog -noattr {NETLIST}",
 ]

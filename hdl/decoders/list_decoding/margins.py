@@ -69,14 +69,15 @@ class MarginArray(wiring.Component):
         m.d.comb += branches.symbols.eq(self.step.symbols)
         priced = delayed(m, self.step, branches.latency, reset=True)
         margins, metrics = self._update(m, family_of(platform), priced)
-        copied = delayed(m, priced, reset=True)
+        # The RAMs lie far apart. Without a register of their own they pull the loop's towards them.
+        copied = delayed(m, priced, 2, reset=True)
         m.d.sync += [
             ram.write.eq(copied.valid & copied.stored),
             self.done.eq(copied.valid & copied.last),
         ]
         m.d.comb += [
             ram.write_address.eq(delayed(m, copied.address)),
-            ram.write_word.eq(Cat(margins)),
+            ram.write_word.eq(delayed(m, Cat(margins))),
             ram.read_address.eq(delayed(m, self.address)),
             self.margins.eq(ram.read_word),
         ]

@@ -167,9 +167,12 @@ class PathTracer(wiring.Component):
         width, taken, offer = len(self.path.metric), self.taken, self.offer
         price = delayed(m, abs(margin)[:-1])
         metric = delayed(m, (self.path.metric + price)[:width])
-        priced = delayed(m, visit, 2, reset=True)
+        pricing = delayed(m, visit, reset=True)
+        priced = delayed(m, pricing, reset=True)
 
-        is_later = Cat(~priced.row, metric) > Cat(~taken.row, taken.metric)
+        # Of equal metrics the lower row is later. Rows are compared early, to shorten the chain.
+        is_lower = delayed(m, pricing.row < taken.row)
+        is_later = Cat(is_lower, metric) > Cat(0, taken.metric)
         is_open = delayed(m, priced.branches & (~self.repeats | is_later))
         sifted, metric = delayed(m, priced, reset=True), delayed(m, metric)
 

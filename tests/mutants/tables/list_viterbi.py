@@ -19,7 +19,7 @@ TABLE = {
         ("a list's scan is not charged", "overhead) + sources", "overhead) + 0 * sources"),
     ],
     (f"{_CORE}/tracer.py", f"{_LIST} each_rank"): [
-        ("a sidetrack offered twice", "Cat(~priced.row, metric) >", "Cat(~priced.row, metric) >="),
+        ("a sidetrack offered twice", "pricing.row < taken.row", "pricing.row <= taken.row"),
         ("a look that need not bite", "~self.is_look | (state == end_state)", "state == state"),
     ],
     (f"{_CORE}/margins.py", f"{_LIST} each_rank"): [
