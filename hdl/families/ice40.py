@@ -62,7 +62,7 @@ class Ice40(RoutedFamily):
             "memory_libmap -lib +/ice40/brams.txt",
             "setundef -zero -params t:$__ICE40_RAM4K_",
             # A tile's eight flip-flops share an enable, so rare ones keep small chips from placing.
-            f"synth_ice40 {options} -run map_ram: -dffe_min_ce_use 4",
+            f"synth_ice40 {options} -run map_ram: -dffe_min_ce_use 8",
         ]
 
     def pack_command(self, device: Device, routed: str, bitstream: str) -> tuple[str, ...]:
