@@ -66,9 +66,13 @@ def show_logs() -> None:
     logger.setLevel(logging.INFO)
 
 
-def show_reading(line: str) -> None:
-    """Put a line beside the progress on a terminal."""
-    _reading[0] = f" ({line})"
+def reading_display() -> Callable[[str], None] | None:
+    """A call that puts a line beside the progress. Only a terminal shows one."""
+
+    def show(line: str) -> None:
+        _reading[0] = f" ({line})"
+
+    return show if _console.is_terminal else None
 
 
 @contextmanager

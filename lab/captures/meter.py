@@ -8,7 +8,6 @@ import numpy as np
 from viterbium.lab.progress import counted
 from viterbium.sim_model import Link, Piece
 from viterbium.sim_model.base.arrays import Reals
-from viterbium.sim_model.base.rows import Rows
 from viterbium.sim_model.streams.stage import Run
 from viterbium.sim_model.sync.find import Finding
 
@@ -17,6 +16,8 @@ _BLOCK, _KEPT_BLOCKS = 16, 1 << 20
 #: The values that a live estimate covers, and the least that it tells from noise.
 _LIVE_VALUES, _LEAST_LIVE_DB = 1 << 13, -3
 _CLEANEST_DB = 40
+#: So many values stay in the processor's cache.
+_AT_ONCE = 1 << 15
 
 
 class Meter:
@@ -24,7 +25,7 @@ class Meter:
 
     def __init__(self, link: Link, first_symbol: int) -> None:
         self._link, self._first_symbol = link, first_symbol
-        self._moments, self._first = np.zeros((0, 2)), 0
+        self._moments, self._blocks = np.zeros((_KEPT_BLOCKS, 2)), 0  # a ring, and its count
         self._next = 0.0  # where the next frame starts, if frames follow each other
 
     def passing(self, arrays: Iterable[Reals]) -> Iterator[Reals]:
@@ -32,12 +33,19 @@ class Meter:
         rest = np.zeros(0)
         for values in arrays:
             if not np.iscomplexobj(values):
-                blocks = Rows([rest, values.clip(-1e70, 1e70)], _BLOCK)
-                powers = np.square(np.concatenate([np.zeros((0, _BLOCK)), *blocks]))
-                moments, rest = np.stack([powers, powers**2], axis=1).mean(axis=2), blocks.rest
-                self._first += max(0, len(self._moments) - _KEPT_BLOCKS)
-                self._moments = np.concatenate([self._moments[-_KEPT_BLOCKS:], moments])
+                for start in range(0, len(values), _AT_ONCE):
+                    rest = self._sum(np.concatenate([rest, values[start : start + _AT_ONCE]]))
             yield values
+
+    def _sum(self, values: Reals) -> Reals:
+        """Keep the whole blocks' moments, and return the other values."""
+        whole = len(values) // _BLOCK
+        powers = np.square(values[: whole * _BLOCK].clip(-1e70, 1e70)).reshape(whole, _BLOCK)
+        places = (self._blocks + np.arange(whole)) % _KEPT_BLOCKS
+        self._moments[places, 0] = np.einsum("ij->i", powers) / _BLOCK
+        self._moments[places, 1] = np.einsum("ij,ij->i", powers, powers) / _BLOCK
+        self._blocks += whole
+        return values[whole * _BLOCK :]
 
     def of_frames(self, frames: Piece) -> list[float | None]:
         """For each of these, which are the link's next frames."""
@@ -52,10 +60,10 @@ class Meter:
         return list(map(self._es_n0_db, starts, starts + lengths))
 
     def _es_n0_db(self, start: float, stop: float) -> float | None:
-        first, last = math.ceil(start / _BLOCK) - self._first, int(stop // _BLOCK) - self._first
-        if first < 0 or not len(moments := self._moments[first : max(first, last)]):
+        first, end = math.ceil(start / _BLOCK), min(int(stop // _BLOCK), self._blocks)
+        if not self._blocks - _KEPT_BLOCKS <= first < end:
             return None
-        second, fourth = moments.mean(axis=0)
+        second, fourth = self._moments[np.arange(first, end) % _KEPT_BLOCKS].mean(axis=0)
         signal = math.sqrt(max(0, (3 * second**2 - fourth) / 2))
         if not signal:
             return None
@@ -64,7 +72,7 @@ class Meter:
 
     def reading(self, run: Run, good_frames: int) -> str:
         """What the receiver sees now, in a line."""
-        end, meters = (self._first + len(self._moments)) * _BLOCK, run.meters
+        end, meters = self._blocks * _BLOCK, run.meters
         es_n0 = self._es_n0_db(max(0, end - _LIVE_VALUES), end)
         has_signal = es_n0 is not None and es_n0 >= _LEAST_LIVE_DB
         parts = [f"Es/N0 {es_n0} dB" if has_signal else "no clear signal"] * bool(end)

@@ -10,7 +10,7 @@ from viterbium.lab import decode_file
 from viterbium.lab.choices import Choices
 from viterbium.lab.engines import EngineChoice
 from viterbium.lab.formats.names import DECODED_FORMATS, STANDARD_STREAM
-from viterbium.scripts.console import progress, show_reading
+from viterbium.scripts.console import progress, reading_display
 from viterbium.scripts.options.describe import description_options, is_typed
 from viterbium.scripts.options.engines import engine_options
 from viterbium.scripts.options.help import Subcommand
@@ -47,5 +47,11 @@ def command(
             options[other] = None  # it overrides a link's file
     with where.planning(choices) as (link, engine):
         decode_file(
-            path, link, engine=engine, progress=progress, watch=show_reading, **reading, **options
+            path,
+            link,
+            engine=engine,
+            progress=progress,
+            watch=reading_display(),
+            **reading,
+            **options,
         )

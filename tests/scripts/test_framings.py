@@ -258,11 +258,13 @@ def test_soft_files_are_read_and_cadus_written(viterbium):
     )
 
 
-def test_a_report_has_each_frames_es_n0(viterbium):
+@pytest.mark.parametrize("kept_blocks", [1 << 20, 4150], ids=["all kept", "the ring wraps"])
+def test_a_report_has_each_frames_es_n0(viterbium, monkeypatch, kept_blocks):
+    monkeypatch.setattr("viterbium.lab.captures.meter._KEPT_BLOCKS", kept_blocks)
     rng, wanted = np.random.default_rng(7), [9, 0, 4, 12]
     frames = np.split(goes([rng.bytes(892) for _ in wanted]), len(wanted))
     noisy = [rng.normal(each, noise_sigma(db, 1)) for each, db in zip(frames, wanted, strict=True)]
-    np.concatenate([np.zeros(999), *noisy]).astype("<f4").tofile("in.f32")
+    np.concatenate([np.zeros(30_999), *noisy]).astype("<f4").tofile("in.f32")
     viterbium("decode in.f32 --link goes-hrit --skip 500 --report r.json")
     found = [frame["es_n0_db"] for frame in json.loads(Path("r.json").read_text())["frames"]]
     assert found == pytest.approx(wanted, abs=0.4)
