@@ -1,5 +1,6 @@
 """Runs the named tables, or all, and exits with 1 if a figure misses its target."""
 
+import os
 import pkgutil
 import re
 import sys
@@ -18,6 +19,8 @@ def main(names: list[str]) -> int:
     if unknown := set(names) - set(known):
         print(f"no table {', '.join(unknown)}; choose from {', '.join(known)}", file=sys.stderr)
         return 2
+    # An installed command starts from bytecode, so a timed one must not compile itself on each run.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     misses = []
     for name in names or known:
         print(f"Measuring {name}", file=sys.stderr)
