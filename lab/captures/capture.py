@@ -29,7 +29,7 @@ from viterbium.lab.formats.reading import Samples, open_samples, read_samples
 from viterbium.lab.formats.recording import files_of
 from viterbium.lab.formats.source import Source, require_path
 from viterbium.lab.progress import Progress, unseen
-from viterbium.sim_model import InputError, Link, Stage
+from viterbium.sim_model import InputError, Kind, Link, Stage
 from viterbium.sim_model.base.arrays import Reals
 from viterbium.sim_model.base.errors import require_range
 from viterbium.sim_model.base.rows import Rows
@@ -114,7 +114,10 @@ class Capture:
 
     def values(self, skip: int, link: Link | None = None) -> Iterator[Reals]:
         """The numbers after the first ``skip``; with a ``link``, less any offset that it proves."""
-        pieces = self._until_fault(self._read(skip))
+        # A gain control's samples stay whole numbers, which are much quicker to pass on.
+        is_whole = link and self.has_samples(link) and link.stages[0].output.kind is Kind.SAMPLES
+        dtype = np.int16 if is_whole and not self.reading.dc_offset else np.float64
+        pieces = self._until_fault(self._read(skip, dtype))
         is_soft = self._samples.centre != 0.5
         if link and is_soft and self.reading.dc_offset is None and can_try(link):
             frame = (link.payload_bits or 0) / link.rate
@@ -129,12 +132,12 @@ class Capture:
                 self._sums += bounded.sum(), np.square(bounded).sum()
             yield values
 
-    def _read(self, skip: int) -> Iterator[Reals]:
+    def _read(self, skip: int, dtype: npt.DTypeLike) -> Iterator[Reals]:
         reading, samples = self.reading, self._samples
         for piece in samples.pieces:
             start = min(max(0, skip - self.count), len(piece))
             with np.errstate(invalid="ignore"):
-                values = piece[start:].astype(np.float64)
+                values = piece[start:].astype(dtype)
             if centre := samples.centre + (reading.dc_offset or 0):
                 values -= centre
             if reading.erasure_value is not None:

@@ -158,8 +158,9 @@ class ReedSolomon(Stage):
         status["rs_ok"] = is_good.astype(np.int64)
         status["rs_corrected"] = counts.reshape(-1, depth).sum(axis=1)
         if "next_word" in status:
-            changed = np.pad(self._bytes(words != received).T, [(0, END_BYTES), (0, 0)])
-            ends = changed[:END_BYTES], np.roll(changed[::-1], -END_BYTES, 0)[:END_BYTES]
+            changed = words != received
+            head, tail = self._bytes(changed[:, :END_BYTES]), self._bytes(changed[:, -END_BYTES:])
+            ends = np.pad([head.T, tail.T[::-1]], [(0, 0), (0, END_BYTES), (0, 0)])[:, :END_BYTES]
             is_whole = self.is_whole and words.shape[1] == CYCLIC_BYTES
             slip = slip_in_codewords(status.pop("next_word"), *map(list, ends), is_whole=is_whole)
             is_complement = slip.is_complement & is_good

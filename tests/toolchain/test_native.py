@@ -234,6 +234,7 @@ def test_real_numbers():
     reals = np.concatenate([rng.normal(0, 60, 999), np.arange(-300, 300) / 2, [1e300, -1e-300]])
     for step in (1, -1, 0.5, 0.37, 1e-30):
         assert np.array_equal(*both(rounded, reals, step))
+        assert np.array_equal(*both(rounded, np.arange(-300, 300, dtype=np.int16), step))
         assert np.array_equal(*both(levels_of, reals, int(rng.integers(1, 9)), abs(step)))
     coded = rng.integers(0, 2, (3, 100_000), np.uint8)
     model, native = both(noisy_levels, coded, 1.0, np.random.SeedSequence(7), 8, 0.05)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from viterbium.sim_model.base.arrays import Bits, Reals, Symbols
+from viterbium.sim_model.stages.quantise import SAMPLE_ZERO
 from viterbium.toolchain.native.library import common_library
 
 #: Where the tail of a ziggurat of 256 layers begins.
@@ -22,6 +23,8 @@ def levels_of(reals: Reals, soft_bits: int, step: Reals | float) -> Symbols:
 
 
 def rounded(values: Reals, step: float) -> Symbols:
+    if values.dtype == np.int16 and step == 1:
+        return values.clip(-SAMPLE_ZERO, SAMPLE_ZERO - 1)
     samples, reals = np.empty(values.shape, np.int16), np.ascontiguousarray(values, float)
     common_library("reals.cc").call("rounded", reals, reals.size, np.array(step, float), samples)
     return samples
