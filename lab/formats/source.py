@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from viterbium.lab.formats.names import STANDARD_STREAM
 from viterbium.sim_model import InputError
 from viterbium.toolchain.files import note_inputs
 
-_HEAD_BYTES = 1 << 18
+_HEAD_BYTES, _PIPE_BYTES = 1 << 18, 1 << 20
 _REFILL_SECONDS, _GATHER_SECONDS = 0.001, 0.02
 _HANG_UP = getattr(signal, "SIGHUP", None)  # Windows has none
 
@@ -111,6 +111,16 @@ def require_paths(**paths: object) -> None:
             require_path(f"`{name}`", path)
 
 
+def _enlarge(pipe: int) -> None:
+    """In a larger pipe a fast writer waits less often."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):  # it is no pipe, or the system allows no more
+            if fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ) < _PIPE_BYTES:
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+
+
 @contextmanager
 def open_source(path: str | Path) -> Iterator[Source]:
     """Open a file, a named pipe, or standard input for ``-``."""
@@ -129,6 +139,7 @@ def open_source(path: str | Path) -> Iterator[Source]:
                 raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
         facts = os.fstat(file.fileno())
         size = facts.st_size if stat.S_ISREG(facts.st_mode) else None
+        _enlarge(file.fileno())
         source = Source(file, str(path), size, can_poll=size is None and os.name != "nt")
         if source.size is None and threading.current_thread() is threading.main_thread():
             numbers = [signal.SIGINT, signal.SIGTERM]
