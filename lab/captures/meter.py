@@ -12,7 +12,7 @@ from viterbium.sim_model.streams.stage import Run
 from viterbium.sim_model.sync.find import Finding
 
 #: Values are summed in blocks. A frame that comes out this many blocks late has no estimate.
-_BLOCK, _KEPT_BLOCKS = 16, 1 << 20
+_BLOCK, _KEPT_BLOCKS = 16, 1 << 19
 #: The values that a live estimate covers, and the least that it tells from noise.
 _LIVE_VALUES, _LEAST_LIVE_DB = 1 << 13, -3
 _CLEANEST_DB = 40

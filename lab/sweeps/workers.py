@@ -24,6 +24,12 @@ log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
 _JOBS_A_WORKER = 2
 _RESTARTS = 3
+#: No threads for numpy, and glibc keeps one job's memory for the next.
+_WORKER_SETTINGS = {
+    "OMP_NUM_THREADS": "1",
+    "MALLOC_TRIM_THRESHOLD_": str(1 << 28),
+    "MALLOC_MMAP_THRESHOLD_": str(1 << 25),
+}
 #: A worker holds this while it may be sending a result, half of which would hang the pool.
 _between_jobs = threading.Lock()
 
@@ -160,11 +166,11 @@ def _work_in_pool(job: Job) -> Done:
 
 @contextmanager
 def _starting_workers() -> Iterator[None]:
-    """Processes that start in this block ignore Ctrl-C, and give numpy no threads of its own."""
+    """Processes that start in this block ignore Ctrl-C, and have a worker's settings."""
     with ExitStack() as stack:
-        if "OMP_NUM_THREADS" not in os.environ:
-            os.environ["OMP_NUM_THREADS"] = "1"
-            stack.callback(os.environ.pop, "OMP_NUM_THREADS")
+        for name in _WORKER_SETTINGS.keys() - os.environ.keys():
+            os.environ[name] = _WORKER_SETTINGS[name]
+            stack.callback(os.environ.pop, name)
         if threading.current_thread() is threading.main_thread():
             before = signal.signal(signal.SIGINT, signal.SIG_IGN)
             stack.callback(signal.signal, signal.SIGINT, before)

@@ -258,7 +258,7 @@ def test_soft_files_are_read_and_cadus_written(viterbium):
     )
 
 
-@pytest.mark.parametrize("kept_blocks", [1 << 20, 4150], ids=["all kept", "the ring wraps"])
+@pytest.mark.parametrize("kept_blocks", [1 << 19, 4150], ids=["all kept", "the ring wraps"])
 def test_a_report_has_each_frames_es_n0(viterbium, monkeypatch, kept_blocks):
     monkeypatch.setattr("viterbium.lab.captures.meter._KEPT_BLOCKS", kept_blocks)
     rng, wanted = np.random.default_rng(7), [9, 0, 4, 12]
