@@ -135,7 +135,7 @@ def test_a_live_run_that_is_stopped_with_no_good_frame_leaves_an_existing_file(v
     options = "--frame 64 --crc CRC-32/ISO-HDLC --format s8 --engine model -o out.hex"
     command = [sys.executable, "-m", "viterbium.scripts", "decode", "-", *options.split()]
     with subprocess.Popen([*command, "--report", "r.json"], stdin=subprocess.PIPE) as process:
-        process.stdin.write(np.random.default_rng(1).bytes(1400 * 200))  # more than a pipe holds
+        process.stdin.write(np.random.default_rng(1).bytes(1400 * 1200))  # more than a pipe holds
         process.stdin.flush()
         process.send_signal(signal.SIGTERM)
         assert process.wait() == 130
