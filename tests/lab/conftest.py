@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.util import cache_from_source
 from pathlib import Path
 
 import pytest
@@ -31,5 +32,10 @@ def shell(tmp_path, request):
         files = f"{core}/viterbium_{core}_tb.v {core}/viterbium_{core}.v"
         return run(f"iverilog -g2005 -o bench {files} && vvp -n bench")
 
-    run.bench = bench
+    def spoil(right, wrong):
+        """Python keeps the bytecode of a file whose size and second of writing are unchanged."""
+        stage.write_text(stage.read_text().replace(right, wrong))
+        Path(cache_from_source(stage)).unlink(missing_ok=True)
+
+    run.bench, run.spoil = bench, spoil
     return run

@@ -53,7 +53,7 @@ def test_compare(shell, link):
 
 
 def test_compare_sees_a_value_that_differs_but_keeps_its_sign(shell, tmp_path):
-    (tmp_path / STAGE.name).write_text(STAGE.read_text().replace("eq(total)", "eq(total ^ 2)"))
+    shell.spoil("eq(total)", "eq(total ^ 2)")
     assert "bit 0 (bit 0 of frame 0) is" in shell(f"viterbium compare {LINK} --frames 1", status=1)
 
 

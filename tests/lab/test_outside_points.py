@@ -24,7 +24,7 @@ def test_encode_and_decode(shell, tmp_path):
 
 def test_compare_runs_its_core(shell, tmp_path):
     assert "equals the model" in shell(f"viterbium compare {LINK} --frames 3")
-    (tmp_path / STAGE.name).write_text(STAGE.read_text().replace("-point.i)", "point.i)"))
+    shell.spoil("-point.i)", "point.i)")
     assert "differs" in shell(f"viterbium compare {LINK} --frames 3", status=1)
 
 

@@ -23,7 +23,7 @@ def test_encode_and_decode(shell, tmp_path):
 
 def test_compare_runs_its_core(shell, tmp_path):
     assert "equals the model" in shell(f"viterbium compare {LINK} --frames 2")
-    (tmp_path / STAGE.name).write_text(STAGE.read_text().replace("period - 1", "period - 2"))
+    shell.spoil("period - 1", "period - 2")
     assert "differs" in shell(f"viterbium compare {LINK} --frames 2", status=1)
 
 
