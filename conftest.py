@@ -11,7 +11,7 @@ ROOT = Path(__file__).parent
 for tools in (ROOT / ".tools", ROOT / ".tools" / "verilator"):
     os.environ["PATH"] += os.pathsep + str(tools / "bin")
 # Every core already has a worker, and numpy's idle threads would spin.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Hundreds of short processes would each compile the package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Amaranth makes millions of small objects; by default, a third of its time goes to sweeping them.

@@ -33,7 +33,7 @@ def main() -> None:
     before = signal.getsignal(signal.SIGINT)
     if before is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, _give_up)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's idle threads would spin
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # numpy's idle threads would spin
     gc.disable()  # importing makes no garbage, and looking for it takes a fifth of the time
     from viterbium.scripts import cli, commands
 

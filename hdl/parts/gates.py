@@ -20,13 +20,6 @@ def choose(one_hot: Iterable[Value], values: Iterable[Value | int]) -> Value:
     return reduce(or_, terms, Const(0))
 
 
-def look_up(table: list[int], index: Value) -> Value:
-    """``table[index]``. It is a constant if all the entries are alike."""
-    if len(set(table)) == 1:
-        return Const(table[0])
-    return choose((index == place for place in range(len(table))), table)
-
-
 def lowest(flags: Value) -> Value:
     """Only the first of the ``flags`` that are set."""
     return Cat(flag & ~flags[:place].any() for place, flag in enumerate(flags))

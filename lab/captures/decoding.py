@@ -65,13 +65,10 @@ def decode_file(
     with ExitStack() as reporting, ExitStack() as stack:
         capture = stack.enter_context(open_capture(path, Reading.of(reading, link)))
         is_live = capture.source.size is None
-        meter = Meter(link, capture.reading.skip)
-        if watch and is_live:
+        meter = Meter(link, capture.reading.skip) if report or (watch and is_live) else None
+        if meter and watch and is_live:
             progress = _telling(progress, lambda: watch(meter.reading(run, found.good)))
-        measured = meter if report or (watch and is_live) else None
-        steps = capture.reaching(
-            link.decoder, link, run, where.engine, progress, "Decoding", measured
-        )
+        steps = capture.reaching(link.decoder, link, run, where.engine, progress, "Decoding", meter)
         writer = output and stack.enter_context(open_frame_writer(output, format, link, is_live))
         draft = reporting.enter_context(replacing(Path(report))) if report else None
         notes = Report(draft, link.description) if draft else None
@@ -85,7 +82,7 @@ def decode_file(
                 writer.write(selected.values, selected.ends)
             else:
                 kept.append(selected)
-            if notes:
+            if notes and meter:
                 notes.add(frames, es_n0_db=meter.of_frames(frames))
             if len(frames.status.get("corrected", ())):
                 run.meters["symbol_errors"] = frames.status["corrected"][-1]

@@ -70,7 +70,7 @@ class Source:
         return data
 
     def _with_what_waits(self, first: bytes, size: int) -> bytes:
-        """A pipe holds little, so a busy writer gets a moment to fill it again."""
+        """Small pieces decode slowly, so a busy writer gets a moment to add more."""
         parts, deadline = [first], time.monotonic() + _GATHER_SECONDS
         while (size := size - len(parts[-1])) and parts[-1] and time.monotonic() < deadline:
             if not select.select([self._file], [], [], _REFILL_SECONDS)[0]:
@@ -116,7 +116,7 @@ def _enlarge(pipe: int) -> None:
     if sys.platform == "linux":
         import fcntl
 
-        with suppress(OSError):  # it is no pipe, or the system allows no more
+        with suppress(OSError):  # it is a terminal or a socket, or the system allows no more
             if fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ) < _PIPE_BYTES:
                 fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
@@ -139,7 +139,8 @@ def open_source(path: str | Path) -> Iterator[Source]:
                 raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
         facts = os.fstat(file.fileno())
         size = facts.st_size if stat.S_ISREG(facts.st_mode) else None
-        _enlarge(file.fileno())
+        if size is None:
+            _enlarge(file.fileno())
         source = Source(file, str(path), size, can_poll=size is None and os.name != "nt")
         if source.size is None and threading.current_thread() is threading.main_thread():
             numbers = [signal.SIGINT, signal.SIGTERM]

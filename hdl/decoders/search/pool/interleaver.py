@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from viterbium.hdl.decoders.search.jobs import Geometry
-from viterbium.hdl.parts.gates import look_up
+from viterbium.hdl.parts.linear import look_up
 from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed, fires
 from viterbium.hdl.parts.ring import PipelinedRam
 

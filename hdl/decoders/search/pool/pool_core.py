@@ -11,8 +11,9 @@ from viterbium.hdl.decoders.search.pool.tier import Tier
 from viterbium.hdl.decoders.search.pool.workers import Worker
 from viterbium.hdl.decoders.search.turns import marked_layout
 from viterbium.hdl.parts.core import Core
-from viterbium.hdl.parts.gates import look_up, wire
+from viterbium.hdl.parts.gates import wire
 from viterbium.hdl.parts.layouts import bit_layout
+from viterbium.hdl.parts.linear import look_up
 from viterbium.hdl.parts.pipeline import buffer_before, bundle, delayed, fires, link, streams
 from viterbium.hdl.parts.ring import PipelinedRam
 from viterbium.sim_model import Description

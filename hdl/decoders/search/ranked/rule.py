@@ -8,7 +8,7 @@ from amaranth.utils import ceil_log2
 
 from viterbium.hdl.decoders.search.steps import dearest_branch
 from viterbium.hdl.decoders.search.turns import turn_layout
-from viterbium.hdl.parts.gates import look_up
+from viterbium.hdl.parts.linear import look_up
 from viterbium.sim_model import Description
 
 

@@ -18,7 +18,7 @@ from viterbium.hdl.decoders.search.steps import (
     zero_word,
 )
 from viterbium.hdl.decoders.search.turns import history_bits, report_signature
-from viterbium.hdl.parts.gates import look_up
+from viterbium.hdl.parts.linear import look_up
 from viterbium.hdl.parts.pipeline import bundle, delayed, fires
 
 #: What children are compared by: a rule's ``rank`` or its ``cost``.
