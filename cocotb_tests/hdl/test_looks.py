@@ -23,6 +23,7 @@ from viterbium.lab import make_link
 from viterbium.sim_model import ERASED, Piece
 from viterbium.sim_model.base.seams import using
 from viterbium.sim_model.streams.stage import Run
+from viterbium.sim_model.sync.watch import Next
 from viterbium.toolchain.native.kernels import KERNELS
 
 
@@ -32,7 +33,7 @@ class PinnerRig(Streaming):
     def __init__(self, look):
         self.look, step = look, step_layout(look.description)
         taken = data.StructLayout({**step.members, "is_byte": 1, "data": 8, "known": 1})
-        super().__init__(streams(taken, data.StructLayout({**step.members, "explains": 1})))
+        super().__init__(streams(taken, data.StructLayout({**step.members, "next_word": 3})))
 
     def elaborate(self, platform):
         m, beat = Module(), self.i.payload
@@ -52,9 +53,9 @@ class PinnerRig(Streaming):
         ]
         byte, step = queue.o.payload, pinner.o.payload
         link(m, queue.o, pinner.i, data=byte.both[:8], known=byte.both[8], last=byte.last)
-        explains = pinner.explains & step.last
+        next_word = pinner.next_word * step.last
         symbols = Cat(with_sign(each, Const(0)) for each in step.symbols)  # an erasure has level 0
-        link(m, pinner.o, self.o, symbols=symbols, last=step.last, explains=explains)
+        link(m, pinner.o, self.o, symbols=symbols, last=step.last, next_word=next_word)
         return m
 
 
@@ -70,11 +71,13 @@ class PinnerRig(Streaming):
 def test_the_pinner(tmp_path, options):
     look = named(make_link(reed_solomon="255,223", rs_depth=2, **options), "reed-solomon").look
     rng, description, sent, expected = np.random.default_rng(1), look.description, [], []
-    for number in range(12):
+    for number in range(16):
         symbols = rng.integers(
             ERASED, 1 << description.soft_bits, (72, description.code.n), np.int16
         )
         symbols = np.maximum(symbols, rng.permuted(symbols)) if number % 2 else symbols
+        if number >= 12:  # a dropout, in which a symbol or two may be left
+            symbols[rng.random(symbols.shape) < 0.99] = ERASED
         known = rng.random(8) < 0.7
         errors = rng.integers(0, 256, 8, np.uint8) * known
         sent += step_payloads(symbols)
@@ -86,8 +89,8 @@ def test_the_pinner(tmp_path, options):
         )
         given = symbols[None, 8:], np.unpackbits(errors)[None]
         expected += step_payloads(look.pinned(*given, known.repeat(8)[None])[0])
-        expected[-1]["explains"] = int(look.explains(*given)[0])
-    assert set(at_ends(expected, "explains")) == {0, 1}
+        expected[-1]["next_word"] = int(look.next_word(*given)[0])
+    assert set(at_ends(expected, "next_word")) == {Next.IN_PLACE, Next.UNSEEN, Next.LATE}
     check_core(tmp_path, PinnerRig(look), sent, expected)
 
 

@@ -13,9 +13,12 @@ log = logging.getLogger(__name__)
 
 
 def with_one_look(link: Link, reason: str) -> Link | None:
-    """The link without the further looks that it has by default, if it has any."""
+    """The link without the further looks that it has by default, if that makes it smaller.
+
+    With erasures it does not: they need the symbols' store and the passes just as much.
+    """
     outer = link.find(LookAgain)
-    if not (outer and outer.has_usual_looks and outer.most_looks > 1):
+    if not (outer and outer.has_usual_looks and outer.most_looks > 1) or outer.erasures:
         return None
     log.warning(f"{reason}, so building with `looks=1`; that needs a stronger signal")
     return _changed(link, outer, looks=1)

@@ -73,13 +73,12 @@ class LookAgain(ReedSolomon):
 
     def sentences(self) -> list[str]:
         """For a data sheet."""
-        stage, each = self.stage, f", of at most {self.work.one:,} clocks each" if self.work else ""
-        limit = (
-            f"; frames get at most {stage.earned / PASS_COST:g} each on average, or are `denied`"
-        )
+        stage, each = self.stage, f" of at most {self.work.one:,} clocks each" if self.work else ""
+        most, mean = stage.most_passes, min(stage.most_passes, stage.earned / PASS_COST)
+        limit = f"; frames get at most {mean:g} each on average, or are `denied`"
         passes = (
-            f"The rate is that of frames that are corrected at once. Others get up to "
-            f"{stage.most_passes} further passes{each}{limit * bool(stage.mean_looks)}."
+            f"The rate is that of frames that are corrected at once. Others get further passes, "
+            f"up to {most}{each}{limit * bool(stage.mean_looks)}."
         )
         risk = (
             "Wrong corrections: a codeword that is beyond repair is corrected into a wrong one "
@@ -208,7 +207,7 @@ class LookAgain(ReedSolomon):
             with m.State("TAIL_END"):
                 if len(next_word):
                     with m.If((next_word == Next.UNSEEN) & bool(stage.look)):
-                        m.d.sync += next_word.eq(Mux(passes.explains, Next.IN_PLACE, Next.LATE))
+                        m.d.sync += next_word.eq(passes.next_word)
                 with m.If(has_gone):
                     m.next = "JUDGE"
             with m.State("JUDGE"):

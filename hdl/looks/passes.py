@@ -14,6 +14,7 @@ from viterbium.hdl.looks.store import SymbolStore
 from viterbium.hdl.parts.layouts import symbol_layout
 from viterbium.hdl.parts.pipeline import link
 from viterbium.sim_model.looks.stages import LookAgain
+from viterbium.sim_model.sync.watch import NEXT_BITS
 
 #: Allowed for the parts around the decoder.
 _OTHER_CLOCKS = 64
@@ -34,7 +35,7 @@ class Passes(wiring.Component):
     -------
     symbols, release : In(stream), In
         Those of a :class:`SymbolStore`.
-    i, explains : In(stream), Out
+    i, next_word : In(stream), Out
         Those of a :class:`Pinner`.
     found : Out
         What :func:`gathered` returns.
@@ -44,7 +45,8 @@ class Passes(wiring.Component):
     symbols: stream.Interface
 
     def __init__(self, stage: LookAgain, lender: Lender | None) -> None:
-        self._look, self._lender = look, _ = stage.look, lender
+        self._look = look = stage.look
+        self._lender = lender
         bits, (lead, trail) = stage.input.frame or 0, stage.unprotected_bits
         step = data.ArrayLayout(
             symbol_layout(stage.soft_bits), look.description.code.n if look else 1
@@ -57,7 +59,7 @@ class Passes(wiring.Component):
             rate, waits = decoder.bits_per_clock, 2 * (decoder.latency or 0) + _OTHER_CLOCKS
             self.clocks = math.ceil(bits / rate) + waits if rate else None
         inputs = {"symbols": In(self._store.i.signature), "i": In(self._pinner.i.signature)}
-        outputs = {"explains": Out(1), "found": Out(FOUND_BYTE)}
+        outputs = {"next_word": Out(NEXT_BITS), "found": Out(FOUND_BYTE)}
         super().__init__(inputs | {"release": In(1)} | outputs)
 
     def elaborate(self, platform: object) -> Module:
@@ -65,7 +67,7 @@ class Passes(wiring.Component):
         m.submodules.store, m.submodules.pinner = store, pinner = self._store, self._pinner
         link(m, self.symbols, store.i)
         link(m, self.i, pinner.i)
-        m.d.comb += [store.release.eq(self.release), self.explains.eq(pinner.explains)]
+        m.d.comb += [store.release.eq(self.release), self.next_word.eq(pinner.next_word)]
         answers = pinner.o
         if lender := self._lender:
             m.d.comb += lender.release.eq(self.release)

@@ -10,7 +10,7 @@ from viterbium.hdl.codes.encoder import branch_word
 from viterbium.hdl.looks.store import SymbolStore
 from viterbium.hdl.parts.pipeline import SkidBuffer, bundle, delayed, link, staged
 from viterbium.sim_model.looks.look import POLARITY_STEPS, Look
-from viterbium.sim_model.sync.watch import END_BYTES
+from viterbium.sim_model.sync.watch import END_BYTES, NEXT_BITS, Next
 
 #: A byte of errors, top bit first. If it only ``checks``, its frame gives no steps.
 ERROR_BYTE = data.StructLayout({"data": 8, "known": 1, "checks": 1, "last": 1})
@@ -19,7 +19,7 @@ _SCORE_CLOCKS = 3
 
 
 class Pinner(wiring.Component):
-    """Equal to :meth:`Look.pinned` and :meth:`Look.explains`. With no ``look`` it only replays. ::
+    """Equal to :meth:`Look.pinned` and :meth:`Look.next_word`; with no ``look``, a replay. ::
 
         i ─► bits ─► encode ─► polarity ─► surest levels, or ─► o
         store ─► symbols ───────────┴────────────┘
@@ -31,8 +31,8 @@ class Pinner(wiring.Component):
 
     Members
     -------
-    explains : Out
-        Once the last of a frame's bytes has been taken: whether noise explains them.
+    next_word : Out
+        Valid once the last of a frame's bytes has been taken.
     """
 
     i: stream.Interface
@@ -41,7 +41,7 @@ class Pinner(wiring.Component):
     def __init__(self, look: Look | None, store: SymbolStore, *, lead: int, run: int) -> None:
         self._look, self._store, self._lead, self._run = look, store, lead, run
         streams = {"i": In(stream.Signature(ERROR_BYTE)), "o": Out(store.i.signature)}
-        super().__init__(streams | {"explains": Out(1)})
+        super().__init__(streams | {"next_word": Out(NEXT_BITS)})
 
     def elaborate(self, platform: object) -> Module:
         m, store = Module(), self._store
@@ -114,7 +114,10 @@ class Pinner(wiring.Component):
         weights = [(2 * each + Mux(each < 0, each, 0))[: len(each) + 2] for each in against]
         is_first = delayed(m, step.is_first)
         is_explained = _is_below_zero(m, [w.as_signed() for w in weights], is_first, 8 * END_BYTES)
-        m.d.sync += self.explains.eq(is_explained)
+        has_evidence = Signal(reset_less=True)  # a value is odd, unless it is left out
+        m.d.sync += has_evidence.eq(has_evidence & ~is_first | Cat(x[0] for x in against).any())
+        doubt = Mux(has_evidence, Next.LATE, Next.UNSEEN)
+        m.d.sync += self.next_word.eq(Mux(is_explained, Next.IN_PLACE, doubt))
 
         coded = step.coded
         if look.is_differential:

@@ -154,6 +154,8 @@ def _summarise(engine: str, link: Link, found: Totals, selection: Selection) -> 
         reason, hint = EVIDENCE[name].failure, ""
         if name == "gave_up":
             hint = f"; see `{link.decoding.decoder.limit_option}`" if link.has_code else ""
+        elif name == "denied":
+            hint = "; raise `mean_looks`"
         elif name == "unchecked":
             hint = "; `unchecked_frames` accepts such frames"
         if has_frames:

@@ -16,7 +16,7 @@ from viterbium.sim_model.streams.verdict import EVIDENCE, failures, has_verdict,
 from viterbium.sim_model.system.frames import Frames
 
 FORMAT_VERSION = 1
-_FLAGS = (*EVIDENCE, "inverted", "doubtful", "follows", "randomised", "rs_off", "denied")
+_FLAGS = (*EVIDENCE, "inverted", "doubtful", "follows", "randomised", "rs_off")
 
 
 class Totals:

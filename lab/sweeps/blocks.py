@@ -60,7 +60,8 @@ def _received_apart(
     trial: Trial, indices: range, engine: AnyEngine | None
 ) -> Iterator[tuple[Flags, Status]]:
     """The same through all the stages, for the frames that were sent, whether good or not."""
-    link, guard = trial.link, trial.guard_frames
+    link, first = trial.link, trial.guard_frames[0]
+    counted = slice(first, first + trial.block_frames)
     for sent, values in map(trial.block, indices):
         run = Run(Running.of(engine, [link.decoder]).stand_in)
         pieces = run.receive(trial.receiver, link.received([values.ravel()], run))
@@ -75,9 +76,9 @@ def _received_apart(
             bits, status = (found.values[: sent.size] > 0).view(np.uint8), {}
             rows = bits.reshape(-1, sent.shape[1])
         # A lost frame reads as the row of zeros at the end, and so has half of its bits wrong.
-        places = match(sent, rows)[guard : len(sent) - guard]
+        places = match(sent, rows)[counted]
         rows = np.vstack([rows, np.zeros_like(sent[:1])])
-        wrong = rows[places] != sent[guard : len(sent) - guard]
+        wrong = rows[places] != sent[counted]
         wrong[places < 0, 0] = True
         yield wrong, {name: np.append(each, 0)[places] for name, each in status.items()}
 

@@ -16,6 +16,7 @@ from viterbium.sim_model.channel.channels import Channel
 from viterbium.sim_model.channel.generators import prbs_state
 from viterbium.sim_model.channel.quantiser import levels_of, step_for
 from viterbium.sim_model.channel.tester_noise import alias_table, level_weights
+from viterbium.sim_model.looks.stages import LookAgain
 from viterbium.sim_model.stages.decode import Decode
 from viterbium.sim_model.stages.quantise import Quantise
 from viterbium.sim_model.streams.stage import Run as Pass
@@ -244,12 +245,18 @@ class Trial:
     @cached_property
     def block_frames(self) -> int:
         """Counted frames in a block."""
-        return max(1 if self.is_bare else _BURST_FRAMES, BLOCK_BITS // self.frame_bits)
+        if self.is_bare:
+            return max(1, BLOCK_BITS // self.frame_bits)
+        return max(_BURST_FRAMES, BLOCK_BITS // self.frame_bits, 2 * self.guard_frames[0])
 
-    @property
-    def guard_frames(self) -> int:
-        """Uncounted ones at each of its ends."""
-        return int(not (self.is_bare or self.link.input.frame))
+    @cached_property
+    def guard_frames(self) -> tuple[int, int]:
+        """Uncounted ones at a burst's start and at its end.
+
+        A limit on the mean work starts with credit, which a long pass has only once.
+        """
+        outer, edge = self.link.find(LookAgain), int(not self.link.input.frame)
+        return edge + (outer.settling_frames if outer else 0), edge
 
     @property
     def block_bits(self) -> int:
@@ -286,7 +293,7 @@ class Trial:
             return Block(bits, centres * self.level_width)
         rng = np.random.default_rng(self._seeds(index))
         if not self.is_bare:
-            frames = self.block_frames + 2 * self.guard_frames
+            frames = self.block_frames + sum(self.guard_frames)
             payload = self.link.random_payloads(rng, frames, self.payload_bits)
             return Block(payload, self._burst(payload, rng))
         bits, coded = self._sent(rng)

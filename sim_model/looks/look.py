@@ -17,6 +17,7 @@ from viterbium.sim_model.base.arrays import ERASED, Bits, Flags, Indices, Symbol
 from viterbium.sim_model.codes.code import convolve
 from viterbium.sim_model.decoders.fit import oriented
 from viterbium.sim_model.decoding.description import Description
+from viterbium.sim_model.sync.watch import Next
 
 #: With differential coding: the steps after a step that help to choose its polarity.
 POLARITY_STEPS = 8
@@ -85,17 +86,19 @@ class Look:
         np.copyto(steps[:, :bits], heard, where=(self._is_inside(bits) & ~is_fixed)[..., None])
         return steps
 
-    def explains(self, symbols: Symbols, errors: Bits) -> Flags:
-        """Whether noise can have caused these ``errors`` in a frame's first bytes.
+    def next_word(self, symbols: Symbols, errors: Bits) -> Indices:
+        """What an unseen next word counts as, given these ``errors`` in a frame's first bytes.
 
         Noise leaves the right path almost as likely as the one that the decoder chose. After a
         slip, the corrected bytes were not sent there, and nearly every symbol that tells the two
-        apart speaks against them. So those against must weigh under 3/2 of those in favour.
+        apart speaks against them. So the word is in place if those against weigh under 3/2 of those
+        in favour, and otherwise late. If all of them are erased, as in a dropout, it stays unseen.
         """
         steps = slice(self.description.code.memory * self.wraps, errors.shape[1] - 8)
-        values, differs = self._values(symbols[:, steps]), self._coded(errors) ^ self.inverted
-        weights = 2 * values + np.minimum(values, 0)
-        return np.asarray((differs[:, steps] * weights).sum(axis=(1, 2)) < 0)
+        against = self._values(symbols[:, steps]) * (self._coded(errors) ^ self.inverted)[:, steps]
+        score = (2 * against + np.minimum(against, 0)).sum(axis=(1, 2))
+        doubt = np.where(against.any(axis=(1, 2)), Next.LATE, Next.UNSEEN)
+        return np.where(score < 0, Next.IN_PLACE, doubt)
 
     def _coded(self, errors: Bits) -> Bits:
         bits = np.bitwise_xor.accumulate(errors, axis=1) if self.is_differential else errors

@@ -57,6 +57,8 @@ class _Progress:
     known: Flags
     changed: Indices
     erased: Indices
+    looks: Indices  # these two are for whole frames
+    denied: Indices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,8 +74,7 @@ class LookAgain(ReedSolomon):
     too little is ``denied``. A ``doubtful`` one may be noise, so it must leave credit for a pass.
 
     The slips' rules see all that has changed since the first look, which no pin can have biased.
-    Where the next word was not seen, it counts as in place if noise explains the corrections in the
-    frame's first bytes, and otherwise as late, which makes any in the first two suspect.
+    Where the next word was not seen, :meth:`Look.next_word` stands in for it.
 
     Parameters
     ----------
@@ -117,6 +118,11 @@ class LookAgain(ReedSolomon):
         return PASS_COST * (self.most_passes + 1)
 
     @property
+    def settling_frames(self) -> int:
+        """Those that earn as much as the credit at the start; 0 if the work is not limited."""
+        return math.ceil(self.most_credit / self.earned) if self.mean_looks else 0
+
+    @property
     def risk(self) -> float:
         """The chance that a hopeless codeword is corrected into a wrong one, in all its tries."""
         first, *later = (each.risk(self.code.parity, self._length) for each in self.tries)
@@ -140,61 +146,65 @@ class LookAgain(ReedSolomon):
         bits = 8 * self.rs_depth * received.shape[1]
         symbols = cast(Symbols, status.pop("symbols"))[:, lead : lead + bits]
         words, changed, known = self.code.decode(received)
-        first, words, changed = (
-            received.reshape(*shape, -1),
-            words.reshape(*shape, -1),
-            changed.reshape(shape),
+        progress = _Progress(
+            first=received.reshape(*shape, -1),
+            words=words.reshape(*shape, -1),
+            known=known.reshape(shape),
+            changed=changed.reshape(shape),
+            erased=np.zeros(shape, np.int64),
+            looks=np.ones(shape[0], np.int64),
+            denied=np.zeros(shape[0], np.int64),
         )
-        progress = _Progress(first, words, known.reshape(shape), changed, np.zeros_like(changed))
-        own = self._persist_within_limit(progress, symbols, status, run)
+        self._persist_within_limit(progress, symbols, status, run)
+        own = {"looks": progress.looks, "denied": progress.denied}
         own["erasures"] = progress.erased.sum(axis=1)
         status |= {name: own[name] for name in own if name in self.output.status}
-        if self.look and "next_word" in status:
-            is_unseen, next_word = status["next_word"] == Next.UNSEEN, status["next_word"].copy()
-            if len(lone := np.flatnonzero(is_unseen & progress.known.all(axis=1))):
-                errors = self._errors(progress, lone)[:, : 8 * END_BYTES]
-                is_noise = self.look.explains(symbols[lone], errors)
-                next_word[lone] = np.where(is_noise, Next.IN_PLACE, Next.LATE)
-            status["next_word"] = next_word
+        if "next_word" in status:
+            status["next_word"] = self._next_words(progress, symbols, status["next_word"])
         return (
             progress.words.reshape(received.shape),
             progress.changed.ravel(),
             progress.known.ravel(),
         )
 
+    def _next_words(self, progress: _Progress, symbols: Symbols, seen: Indices) -> Indices:
+        lone, words = (
+            np.flatnonzero((seen == Next.UNSEEN) & progress.known.all(axis=1)),
+            seen.copy(),
+        )
+        if self.look and len(lone):
+            errors = self._errors(progress, lone)[:, : 8 * END_BYTES]
+            words[lone] = self.look.next_word(symbols[lone], errors)
+        return words
+
     def _persist_within_limit(
         self, progress: _Progress, symbols: Symbols, status: Status, run: Run
-    ) -> Status:
+    ) -> None:
         count, failed = len(symbols), np.asarray(~progress.known.all(axis=1))
-        own = {"looks": np.ones(count, np.int64), "denied": np.zeros(count, np.int64)}
         if not self.mean_looks:
-            self._persist(progress, symbols, own, np.flatnonzero(failed), self.most_passes)
-            return own
+            self._persist(progress, symbols, np.flatnonzero(failed), self.most_passes)
+            return
         credit = int(run.meters.get("look_credit", self.most_credit))
         for frame, is_doubtful in enumerate(status.get("doubtful", np.zeros(count, int)).tolist()):
             credit = min(credit + self.earned, self.most_credit)
             if failed[frame]:
                 allowed = credit // PASS_COST - is_doubtful
-                credit -= PASS_COST * self._persist(progress, symbols, own, np.r_[frame], allowed)
+                credit -= PASS_COST * self._persist(progress, symbols, np.r_[frame], allowed)
         run.meters["look_credit"] = credit
-        return own
 
-    def _persist(
-        self, progress: _Progress, symbols: Symbols, own: Status, frames: Indices, allowed: int
-    ) -> int:
+    def _persist(self, progress: _Progress, symbols: Symbols, frames: Indices, allowed: int) -> int:
         """Give these frames passes for as long as any can gain, and return how many."""
         pinned, passes = np.zeros_like(progress.known), 0
         while True:
             known = progress.known[frames]
-            is_look = (known != pinned[frames]).any(axis=1) & (
-                own["looks"][frames] < self.most_looks
-            )
+            has_learnt = (known != pinned[frames]).any(axis=1)
+            is_look = has_learnt & (progress.looks[frames] < self.most_looks)
             is_wanted = ~known.all(axis=1) & (is_look | (self.erasures > 0 and passes == 0))
             frames, is_look = frames[is_wanted], is_look[is_wanted]
             if not len(frames) or passes >= allowed:
-                own["denied"][frames] = 1
+                progress.denied[frames] = 1
                 return passes
-            own["looks"][frames] += is_look
+            progress.looks[frames] += is_look
             pinned[frames] = progress.known[frames]
             self._retry(progress, frames, *self._again(progress, frames, symbols[frames]))
             passes += 1

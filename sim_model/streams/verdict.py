@@ -20,6 +20,7 @@ EVIDENCE = {
     "bad_length": Evidence(0, "had a length that the decoder does not take"),
     "gave_up": Evidence(0, "were given up by the search"),
     "settled": Evidence(1, "did not settle within the turbo decoder's iterations"),
+    "denied": Evidence(0, "were denied a further pass by the limit on the mean work"),
     "rs_ok": Evidence(1, "had more errors than Reed-Solomon corrects"),
     "unchecked": Evidence(0, "had their only check turned off by their header"),
     "crc_ok": Evidence(1, "failed their CRC"),

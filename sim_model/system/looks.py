@@ -40,7 +40,7 @@ def with_defaults(request: Request, *, has_lanes: bool) -> Request:
     looks = None
     if request.code and outer.rs_depth != 1:
         looks = asked or (1 if obstacle or has_lanes else USUAL_LOOKS)
-    for name, is_used in (("looks", (looks or 1) > 1), ("erasures", outer.erasures)):
+    for name, is_used in (("looks", (asked or 1) > 1), ("erasures", outer.erasures)):
         if is_used and obstacle:
             raise InputError(f"`{name}` does not work with {obstacle}; drop it")
     if outer.erasures:
@@ -116,7 +116,7 @@ def _check_erasures(request: Request, outer: ReedSolomon) -> None:
             f"K={k}; drop it"
         )
     length = min(outer.code.length, request.frame_with_word // (8 * max(outer.rs_depth, 1)))
-    useful = tries_of(outer.code, max(length, outer.code.parity), outer.code.parity)[1:]
+    useful = tries_of(outer.code, length, outer.code.parity)[1:]
     if not useful or outer.erasures < useful[0].erased:
         fix = f"give {useful[0].erased} or more" if useful else "drop it"
         raise InputError(f"`erasures={outer.erasures}` would correct nothing more safely; {fix}")

@@ -14,9 +14,11 @@ from viterbium.boards.bitstream import build
 from viterbium.boards.pins.top import PinTop
 from viterbium.boards.simulation.port import CompiledPort
 from viterbium.hdl import LinkCore
-from viterbium.hdl.looks.defaults import with_limited_work
+from viterbium.hdl.families.family import find_family
+from viterbium.hdl.looks.defaults import for_family, with_limited_work
 from viterbium.lab import make_link, read_symbols
 from viterbium.lab.captures.pins import compare_on_pins
+from viterbium.lab.sweeps.results import load_points
 from viterbium.sim_model import Decoded, Piece
 from viterbium.sim_model.base.seams import using
 from viterbium.sim_model.stages.reed_solomon import ReedSolomon
@@ -101,6 +103,30 @@ def test_a_data_sheet_states_the_work_and_the_risk_and_an_ice40_gets_one_look(vi
     result = viterbium("generate --link ccsds --code k3 --rs-depth 2 --family ice40 -o small")
     assert "no iCE40 has room" in result.err and "--looks 1" in result.err
     assert "| looks | `1` |" in Path("small/viterbium_link.md").read_text()
+
+
+def test_an_ice40_keeps_its_looks_if_erasures_store_the_symbols_anyway():
+    link = make_link("ccsds", rs_depth=2, erasures=12)
+    assert for_family(link, find_family("ice40")) == link
+
+
+def test_a_data_sheet_states_no_mean_above_the_most(viterbium):
+    viterbium("generate --link ccsds --code k3 --rs-depth 2 --mean-looks 8 -o core")
+    assert "at most 1 each on average" in Path("core/viterbium_link.md").read_text()
+
+
+def test_a_sweep_loses_as_many_frames_to_the_limit_as_a_long_pass(viterbium):
+    link = "--link ccsds --rs-depth 3 --mean-looks 1.1"
+    Path("data.packed").write_bytes(np.random.default_rng(1).bytes(600 * 669))
+    viterbium(f"encode data.packed {link} --ebn0 2.05 -o in.s8")
+    told = viterbium(f"decode in.s8 {link} --report r.json -o out.hex").err
+    frames = json.loads(Path("r.json").read_text())["frames"]
+    denied = sum(each["denied"] for each in frames)
+    viterbium(f"ber {link} --ebn0 2.05 --events 0 --max-frames 600 --workers 1 -o s.json")
+    (point,) = load_points(Path("s.json"))
+    swept = point.counts.work["denied"].total / point.counts.frames
+    assert swept == pytest.approx(denied / 600, rel=0.3)
+    assert f"{denied} of 600 frames were denied a further pass" in told and "--mean-looks" in told
 
 
 def test_the_limit_lets_a_source_be_faster():

@@ -153,6 +153,26 @@ def test_noise_in_a_lone_frames_first_bytes_is_no_slip():
     assert once >= 10 and again <= once / 2
 
 
+def muted_at_first(values, rng):
+    values[192 + rng.integers(16) :][:16] = 0
+    return values
+
+
+def test_a_dropout_in_a_lone_frames_first_bytes_is_no_slip():
+    samples, payloads = lone_frames(60, 0.3, muted_at_first)
+    assert lost(receive(samples, rs_depth=2), payloads) == 0
+
+
+def test_a_slip_that_a_dropout_hides_stays_suspect():
+    def hidden_slip(values, rng):
+        values[192:320] = 0
+        return np.delete(values, np.s_[256 : 256 + 32 * rng.integers(1, 3)])
+
+    samples, payloads = lone_frames(40, 0.3, hidden_slip)
+    decoded = receive(samples, rs_depth=2)
+    assert decoded.status["slipped"].sum() >= 30 and set(good_frames(decoded)) <= set(payloads)
+
+
 @pytest.mark.parametrize("sigma", [0.3, 0.8])
 def test_a_slip_in_a_lone_frames_first_bytes_stays_suspect(sigma):
     def with_a_slip(values, rng):
@@ -204,6 +224,8 @@ def test_the_default_and_what_a_stored_link_means():
         ("ccsds", {"erasures": 2, "code": "2473,3217"}, "stops at K=9"),
         ("ccsds", {"looks": 2, "rs_depth": 2, "code": "13,15", "feedback": "13"}, "`feedback`"),
         ("ccsds-rs", {"looks": 2, "rs_depth": 2}, "has none"),
+        ("dvb-s", {"looks": 2}, "`byte_interleaver`"),
+        ("ccsds", {"erasures": 12, "rs_depth": 5, "frame": 255}, "from 1,320 to 10,200, not 255"),
         ("dvb-s", {"erasures": 8}, "`byte_interleaver`"),
         (None, {"looks": 2}, "needs `reed_solomon`"),
     ],

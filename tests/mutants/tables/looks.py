@@ -13,6 +13,8 @@ TABLE = {
     ("hdl/looks/pinner.py", _PINNER + "tail"): [
         ("symbols of an inverted code", "each.level if sign else ~each.level", "~each.level"),
         ("noise that must fit better than the decoder's path", " + Mux(each < 0, each, 0)", ""),
+        ("a dropout that counts as a slip", "Next.LATE, Next.UNSEEN", "Next.LATE, Next.LATE"),
+        ("the last frame's evidence", "has_evidence & ~is_first", "has_evidence"),
         ("errors in the tail", "error=self.i.valid & ", "error="),
     ],
     ("hdl/looks/store.py", _SHARED): [
@@ -30,7 +32,7 @@ TABLE = {
         ("the last frame's revisions", "Mux(is_new, 0, in_order", "Mux(is_new, 1, in_order"),
     ],
     ("hdl/looks/look_again.py", "hdl/test_looks slips"): [
-        ("any lone frame is believed", "Next.IN_PLACE, Next.LATE", "Next.IN_PLACE, Next.IN_PLACE"),
+        ("any lone frame is believed", "eq(passes.next_word)", "eq(Next.IN_PLACE)"),
         ("a complement is not turned back", " ^ negates.replicate(8)", ""),
     ],
     ("hdl/looks/gatherer.py", _SOFT): [
