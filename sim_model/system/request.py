@@ -160,10 +160,10 @@ class Request:
         if sync.shortest_frame is not None:
             require_range("`shortest_frame`", sync.shortest_frame, 1, self.description.frame)
         is_zero_tail = self.code and self.code.termination == Termination.ZERO_TAIL
-        if sync.coded_sync and (not is_zero_tail or self.given(Differential)):
+        if sync.coded_sync and (not is_zero_tail or self.given(Differential) or sync.keep_sync):
             raise InputError(
-                "`coded_sync` needs `termination='zero-tail'` and no `differential`; drop it, and "
-                "use `decoder='viterbi'`"
+                "`coded_sync` needs `termination='zero-tail'`, and no `differential` or "
+                "`keep_sync`; drop it, and use `decoder='viterbi'`"
             )
 
     def _refuse_hardware(self, hardware: Hardware) -> None:

@@ -225,6 +225,7 @@ def test_a_named_link_receives_what_it_sends_however_that_arrives(name):
         ("sbas", {"sync_word": "53,9AC6"}, "of one length"),
         ("sbas", {"shortest_frame": 100}, "20 bits or more"),
         ("aausat-4", {"keep_sync": True}, "termination='stream'"),
+        ("voyager-1", {"decoder": "fano"}, "or `keep_sync`; drop it"),
         ("ccsds", {"decoder": "list-viterbi", "crc": "CRC-16/GSM"}, "through no other stage"),
         ("aausat-4", {"decoder": "adaptive-t", "crc": "CRC-16/GSM"}, "through no other stage"),
         (None, {"rs_depth": 2}, "`rs_depth` needs `reed_solomon`"),
