@@ -36,7 +36,7 @@ from viterbium.sim_model.base.options import option_fields
 from viterbium.sim_model.channel.modulation import MODULATIONS
 from viterbium.sim_model.codes.code import CONSTRAINT_LENGTHS
 from viterbium.sim_model.codes.presets import Preset, find_preset, is_wifi
-from viterbium.sim_model.decoders.turbo.parameters import TURBO_CODES
+from viterbium.sim_model.decoders.turbo.parameters import CCSDS, TURBO_CODES
 from viterbium.sim_model.decoding.description import ALGORITHMS
 from viterbium.sim_model.stages.interleave import is_interleaver
 from viterbium.sim_model.stages.reed_solomon import ReedSolomon
@@ -392,15 +392,20 @@ def options_of(link: Link) -> dict[str, Any]:
 
 def chosen_options(link: Link) -> dict[str, Any]:
     """The same without the defaults, which must be worked out again if another option changes."""
+    description, names = link.description, ["frame"]
+    if isinstance(description, Description):
+        if (successor := description.decoder.successor()) != description.decoder:
+            description = replace(description, decoder=successor)
+            return chosen_options(Link(description, link.stages, bit_order=link.bit_order))
+        names += [*vars(description.decoder), "max_frame", "termination", "constraint_length"]
     options = {name: value for name, value in options_of(link).items() if value is not None}
-    if isinstance(link.description, Frames):
-        return options
-    if (successor := link.description.decoder.successor()) != link.description.decoder:
-        description = replace(link.description, decoder=successor)
-        return chosen_options(Link(description, link.stages, bit_order=link.bit_order))
-    for name in (*vars(link.description.decoder), "max_frame", "termination", "constraint_length"):
-        fewer = {other: value for other, value in options.items() if other != name}
+    if str(options.get("sync_word")).upper() == sync_word_of(options | {"sync_word": CCSDS}):
+        options["sync_word"] = CCSDS
+    names += ["looks"] * (options.get("looks") == 1)  # more must stay, as some chips default to one
+    for name in filter(options.__contains__, names):
+        fewer = Choices(**options).but(**{name: None})
+        fewer.decodes = False
         with suppress(InputError):
-            if name in options and Choices(**fewer).for_stages().description() == link.description:
-                options = fewer
+            if fewer.link() == link:
+                del options[name]
     return options

@@ -155,7 +155,7 @@ def _unless_a_frame(entry: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def _bit_order(stored: dict[str, Any]) -> str:
-    """Release 0.1.0 stored none: its words, pins and output files had the top bit first."""
+    """Release 33cad7e stored none: its words, pins and output files had the top bit first."""
     has_bytes = stored.keys() & {"word_bits", "frames"} or stored.get("wiring")
     return stored.get("bit_order") or ("msb" if has_bytes else "")
 
@@ -168,7 +168,7 @@ def _stored(path: Path, text: str) -> dict[str, Any]:
         is_newer = stored["format_version"] > 1
         description = stored["description"]
         if "word_bits" in description:  # a CRC core's
-            options = {"axi_byte_order": False} | description  # as release 0.1.0 meant by none
+            options = {"axi_byte_order": False} | description  # as release 33cad7e meant it
         elif "modes" in stored:
             options = {key: description[key] for key in ("soft_bits", "status")}
             options["mode"] = [text_of_mode(Description.from_dict(m)) for m in stored.pop("modes")]

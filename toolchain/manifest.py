@@ -118,7 +118,7 @@ def _listing(path: Path) -> _Listing | None:
     try:
         entries = json.loads(_content(path) or b"")
         subject, hashes = _subject(entries), dict(entries.get("files", {}))
-        if "bitstream" in entries:  # release 0.1.0 stored only these two hashes
+        if "bitstream" in entries:  # release 33cad7e stored only these two hashes
             hashes |= {entries["bitstream"]: entries["sha256"], NETLIST: entries["netlist_sha256"]}
         is_ours = "viterbium" in entries and re.fullmatch(r"[\w-]+", subject)
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError):

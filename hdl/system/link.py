@@ -34,8 +34,9 @@ _SILENT_FRAMES = 20
 #: Beats for the short stalls of gearboxes and buffers, which declare none.
 _QUEUE_SLACK = 16
 _SLOW_LANES = (
-    "this link takes a step a clock; to keep up it needs 2, 4 or 8 lanes, a long coded sync word "
-    "with --align live, whole bytes and one look"
+    "they make this link larger and no faster. To keep up it needs 2, 4 or 8 lanes, two "
+    "generators, a long coded sync word with --align live, whole bytes, and no --keep-sync, "
+    "--modulation, --erasures or further looks"
 )
 
 

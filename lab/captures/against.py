@@ -16,7 +16,6 @@ from viterbium.lab.formats.reading import open_samples, read_bits
 from viterbium.lab.formats.source import open_source
 from viterbium.sim_model import InputError, Kind, Piece, Stage
 from viterbium.sim_model.streams.piece import Pieces
-from viterbium.sim_model.streams.stage import Run
 
 _AS_DECODE = dict.fromkeys(("payload_only", "good_only", "all_frames"))
 
@@ -71,8 +70,8 @@ class StoredOutput(Subject):
             for way, copy in zip(ways, tee(file, len(ways)), strict=True)
         ]
         self.start(self.stages[:1])
-        fitting = readings
-        for frames in Run(lambda steps: self.output(steps, notes)).receive(self.stages, pieces):
+        fitting, self.run.decoder = readings, lambda steps: self.output(steps, notes)
+        for frames in self.run.receive(self.stages, pieces):
             for reading in fitting:
                 reading.add(frames)
             if not (fitting := [each for each in fitting if not each.comparison.difference]):

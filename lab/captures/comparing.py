@@ -17,7 +17,6 @@ from viterbium.lab.formats.source import require_paths
 from viterbium.lab.progress import Progress, unseen
 from viterbium.sim_model import Description, Engine, InputError, Link, ViterbiumError
 from viterbium.sim_model.base.errors import require_range
-from viterbium.sim_model.streams.stage import Run
 from viterbium.toolchain.files import note_inputs, one_run, replacing
 
 log = logging.getLogger(__name__)
@@ -67,7 +66,8 @@ def compare(
         progress=progress,
     )
     with ExitStack() as stack:
-        subject, run = next(kind for kind in SUBJECTS if kind.suits(job))(job, stack), Run()
+        subject = next(kind for kind in SUBJECTS if kind.suits(job))(job, stack)
+        run = subject.run
         if path:
             capture = stack.enter_context(open_capture(path, Reading.of(reading, link)))
             first, label = subject.stages[0], "Comparing"

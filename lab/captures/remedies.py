@@ -21,7 +21,7 @@ from viterbium.lab.links import named_links, read_options
 from viterbium.lab.progress import counted
 from viterbium.sim_model import Link
 from viterbium.sim_model.codes.presets import PRESETS
-from viterbium.sim_model.codes.turbo import CCSDS_RATES, CCSDS_SYNC_WORDS
+from viterbium.sim_model.codes.turbo import CCSDS_RATES
 from viterbium.sim_model.codes.turbo_interleavers import CCSDS_LENGTHS
 from viterbium.sim_model.decoders.turbo.parameters import CCSDS as CCSDS_TURBO
 from viterbium.sim_model.stages.randomise import SEQUENCES
@@ -62,8 +62,6 @@ def remedy(path: object, capture: Capture, link: Link, found: Totals) -> str | N
     )
     if is_slow or capture.reading.format == "sigmf":
         return None
-    if options.get("code") == CCSDS_TURBO and options.get("sync_word") in CCSDS_SYNC_WORDS.values():
-        options["sync_word"] = CCSDS_TURBO  # so that it follows the rate
     sample = _sample(path, capture, found, _TURBO_SYMBOLS if _is_turbo_link(options) else _SYMBOLS)
     for first in [{}] if found.frames else _to_find_words(options, capture.reading):
         totals = sample.frames(options, first)

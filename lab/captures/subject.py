@@ -46,12 +46,14 @@ class Subject:
     ----------
     running, work
         The engine once it has started, and what it has taken and given.
+    run
+        The model's, which holds what the stages before :attr:`stages` know of each frame.
     """
 
     running: Running
 
     def __init__(self, job: Job, stack: ExitStack) -> None:
-        self.job, self.stack, self.work = job, stack, Totals()
+        self.job, self.stack, self.work, self.run = job, stack, Totals(), Run()
         self.where = replace(job.where, needs_hardware=True)
 
     @staticmethod

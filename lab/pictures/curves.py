@@ -144,8 +144,8 @@ def _draw_best_codes(
             drawn.setdefault(rates.tobytes(), (style, rates))
     if not drawn:
         raise InputError(
-            "`normal_approximation` is for a bare decoder's frames, with BPSK or QPSK on "
-            "`channel_model='awgn'` or bsc, and no curve here is one; drop it"
+            "`normal_approximation` is for a bare convolutional decoder's frames, with BPSK or "
+            "QPSK on `channel_model='awgn'` or bsc, and no curve here is one; drop it"
         )
     for style, rates in drawn.values():
         axes.plot(span, rates, ":", color=style["color"], linewidth=1.3)

@@ -32,7 +32,7 @@ def warn_of_idle_options(core: ExportedCore, choices: Choices) -> None:
     """Of those on the command line; a link's file serves other cores too."""
     for name, reason in core.idle_options().items():
         if name in choices.typed:
-            warn(f"{flag_of(name)} has no effect: {reason}")
+            warn(f"{flag_of(name)} is of no use here: {reason}")
 
 
 def core_options() -> Decorator:

@@ -19,11 +19,11 @@ _NOISE = "fit their symbols no better than noise or silence would"
 EVIDENCE = {
     "bad_length": Evidence(0, "had a length that the decoder does not take"),
     "gave_up": Evidence(0, "were given up by the search"),
-    "settled": Evidence(1, "did not settle within the turbo decoder's iterations"),
     "denied": Evidence(0, "were denied a further pass by the limit on the mean work"),
     "rs_ok": Evidence(1, "had more errors than Reed-Solomon corrects"),
     "unchecked": Evidence(0, "had their only check turned off by their header"),
     "crc_ok": Evidence(1, "failed their CRC"),
+    "settled": Evidence(1, "did not settle within the turbo decoder's iterations"),
     "fits": Evidence(1, _NOISE),
     "blank": Evidence(0, "came as one repeated byte, as from a muted receiver"),
     "slipped": Evidence(0, "may have slipped, as the next sync word or their first bytes show"),

@@ -155,6 +155,26 @@ def test_defaults_are_worked_out_again_when_an_option_is_overridden(viterbium):
         assert make_link("report.json", code="k7", frame=40) == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "stored", "changed"),
+    [
+        ("ccsds-turbo", {"rate": "1/2"}, {"rate": "1/6"}),
+        ("ccsds", {"rs_depth": 1}, {"rs_depth": 5}),
+        ("ccsds", {"rs_depth": 4}, {"rs_depth": 1}),
+        ("ccsds", {"rs_depth": 4, "lanes": 8}, {"lanes": 1}),
+        ("ccsds", {"rs_depth": 2, "frame": 2400, "looks": 1}, {"rs_depth": 3}),
+        ("galileo-inav", {"decoder": "fano"}, {"soft_bits": 3}),
+        ("usp", {"decoder": "fano"}, {"soft_bits": 3}),
+    ],
+)
+def test_so_are_a_stages_defaults(name, stored, changed):
+    link = make_link(name, **stored)
+    manifest = {"format_version": 1, "description": {}, "link": link.to_dict()}
+    Path("manifest.json").write_text(json.dumps(manifest))
+    assert make_link("manifest.json") == link
+    assert make_link("manifest.json", **changed) == make_link(name, **stored | changed)
+
+
 def test_python_heeds_the_files_keys_for_reading_and_for_the_channel():
     Path("link.toml").write_text(TOML + 'skip = 100\nchannel = "rayleigh"')
     link = make_link("link.toml")

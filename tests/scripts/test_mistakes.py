@@ -90,8 +90,8 @@ def test_a_long_line_of_hex_is_read_in_pieces(viterbium):
         ("encode in.bits --format u8 -o out.s8", "will hold u8"),
         ("encode in.bits --ebn0 3", "only hard decisions"),
         ("generate --code k3 --core encoder --puncture 1110 -o core", "The puncturer core"),
-        ("generate --code k3 --core receiver --lanes 4 -o core", "--lanes has no effect"),
-        ("generate --code k3 --core encoder --traceback 20 -o core", "--traceback has no effect"),
+        ("generate --code k3 --core receiver --lanes 4 -o core", "--lanes is of no use"),
+        ("generate --code k3 --core encoder --traceback 20 -o core", "--traceback is of no use"),
     ],
 )
 def test_warnings(viterbium, command, words):

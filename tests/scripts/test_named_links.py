@@ -238,3 +238,14 @@ def test_too_few_frames_for_words_in_turn_are_named(viterbium):
     options = "--sync-word B8,47,47 --keep-sync --frame 16"
     assert viterbium(f"encode in.hex {options} -o air.s8").status == 0
     assert "3 frames in a row" in viterbium(f"decode air.s8 {options} --engine model").err
+
+
+@pytest.mark.parametrize("name", named_links())
+def test_compare_takes_what_decode_wrote(viterbium, name):
+    link, rng = make_link(name), np.random.default_rng(1)
+    payloads = link.random_payloads(rng, 24 if name == "dvb-s" else 4, 0)
+    pieces = link.noisy(payloads.ravel(), 8, rng)
+    lead = rng.normal(size=2000 * link.finds_frames)
+    np.save("in.npy", np.concatenate([lead, *(each.values for each in pieces)]))
+    assert viterbium(f"decode in.npy --link {name} -o out.bits").status == 0
+    assert "equals" in viterbium(f"compare in.npy --link {name} --against out.bits").lines[0]

@@ -191,7 +191,7 @@ def test_generate(viterbium):
     [
         ("--code ccsds-turbo", "1784, 3568, 7136, 8920"),
         ("--code ccsds-turbo --frame 1784 --rate 2/3", "1/2 or 1/3 or 1/4 or 1/6"),
-        ("--code ccsds-turbo --frame 1784 --lanes 2", "only with --code lte-turbo"),
+        ("--code ccsds-turbo --frame 1784 --lanes 2", "only --code lte-turbo takes"),
         ("--code lte-turbo --frame 1000", "976, 992, 1008, 1024"),
         (f"{LTE} --lanes 3", "2, 4 or 8"),
         (f"{LTE} --lanes 2 --acs-units 2", "slows the core"),
@@ -299,3 +299,9 @@ def test_weak_frames_straight_after_a_squelch_are_found(viterbium):
     viterbium(f"encode in.bin --format packed {link} --ebn0 2 -o sent.f32")
     np.pad(np.fromfile("sent.f32", "<f4").reshape(50, -1), [(0, 0), (1000, 0)]).tofile("in.f32")
     assert len(viterbium(f"decode in.f32 {link}").lines) == 50
+
+
+def test_a_wrong_crc_is_blamed_on_the_crc(viterbium):
+    Path("in.hex").write_text("\n".join(PAYLOADS))
+    viterbium(f"encode in.hex {LTE} --crc CRC-24/LTE-B -o in.s8")
+    assert "2 of 2 frames failed their CRC" in viterbium(f"decode in.s8 {LTE}").err

@@ -69,8 +69,10 @@ class Turbo:
         """Check the options against the code, and fill in those left to default."""
         require_range("`iterations`", self.iterations, 1, _MOST_ITERATIONS)
         require_range("`lanes`", self.lanes, 1, _LANES[-1])
-        if self.lanes not in (_LANES if name == LTE else (1,)):
-            raise InputError(f"`lanes` can be 2, 4 or 8, and only with `code='{LTE}'`; drop it")
+        if self.lanes > 1 and name != LTE:
+            raise InputError(f"of the turbo codes, only `code='{LTE}'` takes `lanes`; drop it")
+        if self.lanes not in _LANES:
+            raise InputError(f"`lanes` must be 1, 2, 4 or 8, not {self.lanes}")
         if name != OWN and (self.generators or self.positions):
             raise InputError(f"`generators` and `positions` are for `code='{OWN}'`; drop them")
         rates = {CCSDS: [*CCSDS_RATES], LTE: ["1/3"]}.get(name) or [*own_rates(self._own_code())]
