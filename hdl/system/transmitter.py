@@ -192,7 +192,7 @@ class Transmitter(ExportedCore):
         run, stages = Run(), [stage for stage in link.stages if stage.takes != Kind.VALUES]
         sent = np.concatenate([p.values for p in run.transmit(stages, link.sent(payloads, run))])
         ends = len(sent) // len(payloads) * np.arange(1, len(payloads) + 1)
-        if (sync := link.find(Syncing)) and sync.takes == Kind.BITS:
+        if link.has_code and (sync := link.find(Syncing)) and sync.takes == Kind.BITS:
             steps, coding = sync.words.shape[1] + (link.description.frame or 0), self.description
             counts = coding.puncture.mask(steps * len(payloads), coding.code.n).sum(axis=1).cumsum()
             ends = counts[steps - 1 :: steps]

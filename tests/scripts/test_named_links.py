@@ -177,6 +177,12 @@ def test_a_named_links_own_bench_passes(viterbium, name, core):
     assert icarus(f"viterbium_{core}_tb.v viterbium_{core}.v").startswith("PASS")
 
 
+def test_so_does_that_of_a_differential_transmitter_with_no_code(viterbium):
+    link = "--code none --differential --sync-word 1ACFFC1D --frame 64"
+    assert viterbium(f"generate --core transmitter {link} -o .").status == 0
+    assert icarus("*.v").startswith("PASS")
+
+
 @pytest.mark.parametrize(
     "options", ["--word-bits 32", soak("--word-bits 8 --registers --hierarchy")]
 )
