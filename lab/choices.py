@@ -402,8 +402,8 @@ def chosen_options(link: Link) -> dict[str, Any]:
     if str(options.get("sync_word")).upper() == sync_word_of(options | {"sync_word": CCSDS}):
         options["sync_word"] = CCSDS
     names += ["looks"] * (options.get("looks") == 1)  # more must stay, as some chips default to one
-    for name in filter(options.__contains__, names):
-        fewer = Choices(**options).but(**{name: None})
+    for name in [name for name in names if name in options]:
+        fewer = Choices(**options | {name: None})
         fewer.decodes = False
         with suppress(InputError):
             if fewer.link() == link:

@@ -70,7 +70,8 @@ class StoredOutput(Subject):
             for way, copy in zip(ways, tee(file, len(ways)), strict=True)
         ]
         self.start(self.stages[:1])
-        fitting, self.run.decoder = readings, lambda steps: self.output(steps, notes)
+        self.run.decoder = lambda steps: self.output(steps, notes)
+        fitting = readings
         for frames in self.run.receive(self.stages, pieces):
             for reading in fitting:
                 reading.add(frames)

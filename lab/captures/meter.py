@@ -8,6 +8,7 @@ import numpy as np
 from viterbium.lab.progress import counted
 from viterbium.sim_model import Link, Piece
 from viterbium.sim_model.base.arrays import Reals
+from viterbium.sim_model.base.rows import Rows
 from viterbium.sim_model.streams.stage import Run
 from viterbium.sim_model.sync.find import Finding
 
@@ -33,19 +34,19 @@ class Meter:
         rest = np.zeros(0)
         for values in arrays:
             if not np.iscomplexobj(values):
-                for start in range(0, len(values), _AT_ONCE):
-                    rest = self._sum(np.concatenate([rest, values[start : start + _AT_ONCE]]))
+                parts = np.split(values, range(_AT_ONCE, len(values), _AT_ONCE))
+                rows = Rows([rest, *parts], _BLOCK)
+                for blocks in rows:
+                    self._keep_moments(blocks)
+                rest = rows.rest
             yield values
 
-    def _sum(self, values: Reals) -> Reals:
-        """Keep the whole blocks' moments, and return the other values."""
-        whole = len(values) // _BLOCK
-        powers = np.square(values[: whole * _BLOCK].clip(-1e70, 1e70)).reshape(whole, _BLOCK)
-        places = (self._blocks + np.arange(whole)) % _KEPT_BLOCKS
+    def _keep_moments(self, blocks: Reals) -> None:
+        powers = np.square(blocks.clip(-1e70, 1e70))
+        places = (self._blocks + np.arange(len(blocks))) % _KEPT_BLOCKS
         self._moments[places, 0] = np.einsum("ij->i", powers) / _BLOCK
         self._moments[places, 1] = np.einsum("ij,ij->i", powers, powers) / _BLOCK
-        self._blocks += whole
-        return values[whole * _BLOCK :]
+        self._blocks += len(blocks)
 
     def of_frames(self, frames: Piece) -> list[float | None]:
         """For each of these, which are the link's next frames."""

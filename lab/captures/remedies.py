@@ -13,7 +13,7 @@ from viterbium.lab.captures.capture import Capture, Reading, can_try
 from viterbium.lab.captures.diagnosis import muted
 from viterbium.lab.captures.offset import only_trying
 from viterbium.lab.captures.report import Totals
-from viterbium.lab.choices import DEFAULT_DECODER, Choices, chosen_options
+from viterbium.lab.choices import DEFAULT_DECODER, Choices, chosen_options, options_of
 from viterbium.lab.formats.names import RAW_TYPES
 from viterbium.lab.formats.reading import read_samples
 from viterbium.lab.formats.source import Source
@@ -56,12 +56,12 @@ class _Sample(NamedTuple):
 
 def remedy(path: object, capture: Capture, link: Link, found: Totals) -> str | None:
     """The first change of options with which good frames come out, in words."""
-    options = chosen_options(link)
     is_slow = link.has_code and (
-        not can_try(link) or options.get("decoder", DEFAULT_DECODER) != DEFAULT_DECODER
+        not can_try(link) or options_of(link)["decoder"] != DEFAULT_DECODER
     )
     if is_slow or capture.reading.format == "sigmf":
         return None
+    options = chosen_options(link)
     sample = _sample(path, capture, found, _TURBO_SYMBOLS if _is_turbo_link(options) else _SYMBOLS)
     for first in [{}] if found.frames else _to_find_words(options, capture.reading):
         totals = sample.frames(options, first)

@@ -29,7 +29,8 @@ def tries_of(code: ReedSolomonCode, length: int, erasures: int) -> tuple[Try, ..
     An erasure spends a byte of parity that would have guarded against a wrong correction. So a try
     corrects fewer errors than the rest of the parity could, if that is needed to bound its risk.
     """
-    tries, length = [Try(0, code.reach)], max(length, code.parity)  # a check refuses less
+    length = max(length, code.parity)  # a shorter word is refused, but only after this has run
+    tries = [Try(0, code.reach)]
     for erased in range(2 - code.parity % 2, erasures + 1, 2):
         each = (Try(erased, errors) for errors in range((code.parity - erased) // 2 + 1))
         safe = [one for one in each if one.risk(code.parity, length) <= MOST_RISK]

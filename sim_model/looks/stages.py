@@ -168,10 +168,8 @@ class LookAgain(ReedSolomon):
         )
 
     def _next_words(self, progress: _Progress, symbols: Symbols, seen: Indices) -> Indices:
-        lone, words = (
-            np.flatnonzero((seen == Next.UNSEEN) & progress.known.all(axis=1)),
-            seen.copy(),
-        )
+        lone = np.flatnonzero((seen == Next.UNSEEN) & progress.known.all(axis=1))
+        words = seen.copy()
         if self.look and len(lone):
             errors = self._errors(progress, lone)[:, : 8 * END_BYTES]
             words[lone] = self.look.next_word(symbols[lone], errors)
